@@ -1,0 +1,1 @@
+"""Prediction, metrics, validation, fates and drivers."""

@@ -1,0 +1,1 @@
+"""References and the closed-form Gaussian bridge, on arrays alone."""

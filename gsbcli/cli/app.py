@@ -1,0 +1,40 @@
+"""The `gsb` command."""
+
+import importlib
+from typing import Annotated
+
+import typer
+
+from gsbcli.version import __version__
+
+COMMANDS = ("preprocess",)
+
+# Plain help: drawing it with rich would take most of the start-up time.
+app = typer.Typer(
+    rich_markup_mode=None,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _name in COMMANDS:
+    app.command(_name)(getattr(importlib.import_module(f"gsbcli.cli.{_name}"), _name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gsb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Trajectories and fates from single-cell time courses. Try `gsb demo -o demo`."""
+
+
+def main() -> None:
+    app(prog_name="gsb")

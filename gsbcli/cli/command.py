@@ -1,0 +1,155 @@
+"""What every command shares: flags that set config keys, `-` as the input, and how it ends."""
+
+import inspect
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gsbcli.errors import GsbError, UsageError
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A flag that overrides the dotted config `key`. `parse` turns what was typed into the key's value."""
+
+    name: str
+    key: str
+    kind: Any
+    help: str
+    metavar: str | None = None
+    parse: Callable[[Any], Any] | None = None
+
+    @property
+    def parameter(self) -> str:
+        return "flag_" + self.key.replace(".", "_")
+
+
+def commas(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def all_commas(texts: list[str]) -> list[str]:
+    return [part for text in texts for part in commas(text)]
+
+
+def pairs(texts: list[str]) -> dict[str, str]:
+    """Repeated NAME=VALUE flags as a mapping."""
+    split = [text.rpartition("=") for text in texts]
+    for text, (name, _, _) in zip(texts, split, strict=True):
+        if not name:
+            raise UsageError(f"Expected NAME=VALUE, but found {text!r}.")
+    return {name.strip(): value.strip() for name, _, value in split}
+
+
+_EVERYWHERE = (
+    Flag("--seed", "seed", int, "Seed of all random numbers.  [default: 0]"),
+    Flag("--threads", "threads", int, "CPU threads.  [default: all]"),
+    Flag("--quiet", "quiet", bool, "Show only warnings and errors."),
+)
+
+
+def command(*flags: Flag) -> Callable[[Callable[..., Any]], Callable[..., None]]:
+    """Give a function its `flags` and the shared ones, and print what it returns.
+
+    The function receives them merged into `config`, and the config's path as `config_file` if it asks.
+    """
+    every = (*flags, *_EVERYWHERE)
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., None]:
+        own = inspect.signature(function).parameters
+
+        def run(config_file: Path | None, debug: bool, **arguments: Any) -> None:
+            with _explained(debug):
+                typed = [(flag, arguments.pop(flag.parameter)) for flag in every]
+                first = next(iter(own))
+                arguments[first] = _from_pipe(arguments[first])
+                if "config_file" in own:
+                    arguments["config_file"] = config_file
+                _call(function, arguments, config_file, typed)
+
+        run.__signature__ = _signature(own, every)  # type: ignore[attr-defined]
+        run.__doc__, run.__name__ = function.__doc__, function.__name__
+        return run
+
+    return decorate
+
+
+def _call(
+    function: Callable[..., Any], arguments: dict[str, Any], file: Path | None, typed: list[tuple[Flag, Any]]
+) -> None:
+    from gsbcli import runtime
+    from gsbcli.config.loading import load_config
+    from gsbcli.io.files import check_output
+
+    given = [(flag, value) for flag, value in typed if value is not None and value != []]
+    overrides = {flag.key: flag.parse(value) if flag.parse else value for flag, value in given}
+    config = load_config(file, overrides, {flag.key: flag.name for flag, _ in given})
+    output = arguments.get("output")
+    if file and output and output.is_file():
+        check_output(output, [file])
+    runtime.configure_process(config)
+    with runtime.running(config):
+        print(function(config=config, **arguments))
+
+
+def _signature(own: Any, flags: tuple[Flag, ...]) -> inspect.Signature:
+    def option(name: str, kind: Any, default: Any, *names: str, **text: Any) -> inspect.Parameter:
+        annotation = Annotated[kind, typer.Option(*names, show_default=False, **text)]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+    return inspect.Signature(
+        [parameter for name, parameter in own.items() if name not in ("config", "config_file")]
+        + [option(f.parameter, f.kind | None, None, f.name, help=f.help, metavar=f.metavar) for f in flags]
+        + [
+            option("config_file", Path | None, None, "--config", metavar="FILE", help="YAML settings."),
+            option("debug", bool, False, "--debug", help="Show a traceback on failure."),
+        ]
+    )
+
+
+def _from_pipe(argument: Any) -> Any:
+    """Replace `-` with the path on standard input. This waits for the step before to finish."""
+    if isinstance(argument, list):
+        return [_from_pipe(item) for item in argument]
+    if argument != Path("-"):
+        return argument
+    line = sys.stdin.readline(10_000).rstrip("\r\n")
+    if not line:
+        raise GsbError("No path arrived on standard input. The step before this one probably failed.")
+    return Path(line)
+
+
+@contextmanager
+def _explained(debug: bool) -> Iterator[None]:
+    def terminate(number: int, _frame: object) -> None:
+        raise KeyboardInterrupt  # unwinds like Ctrl-C, so that temporary files are removed
+
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            raise
+        print(f"Error: {_message(error)}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        raise typer.Exit(error.exit_code if isinstance(error, GsbError) else 1) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, GsbError | OSError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted. No partial file was left."
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error}"
+    return f"Unexpected {type(error).__name__}: {error}\nRun again with --debug to see where."

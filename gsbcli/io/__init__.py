@@ -1,0 +1,1 @@
+"""Readers, artifacts, time labels and every AnnData key."""

@@ -1,0 +1,108 @@
+"""Read and write .h5ad files, and the record inside gsb's own."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import h5py
+import pandas as pd
+
+from gsbcli.errors import GsbError, UsageError
+from gsbcli.io import keys
+from gsbcli.io.files import check_input, writing
+from gsbcli.io.record import check_record, describe_inputs, from_uns, to_uns
+from gsbcli.io.yaml_artifacts import kind_of_yaml
+
+
+def record_of(adata: ad.AnnData) -> dict[str, Any]:
+    """Empty for data that gsb did not write."""
+    stored = adata.uns.get(keys.RECORD)
+    return from_uns(stored) if isinstance(stored, Mapping) else {}
+
+
+def set_record(adata: ad.AnnData, record: Mapping[str, Any]) -> None:
+    adata.uns[keys.RECORD] = to_uns(record)
+
+
+def details_of(adata: ad.AnnData) -> dict[str, Any]:
+    return record_of(adata).get("details") or {}
+
+
+def add_details(adata: ad.AnnData, **details: Any) -> None:
+    set_record(adata, record_of(adata) | {"details": details_of(adata) | details})
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged HDF5 file raises into a message that says so."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # old layouts and repeated names are dealt with by the callers
+            yield
+    except (GsbError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise GsbError(f"No permission to read {path}.") from error
+    except Exception as error:
+        if "truncated" in str(error):
+            raise GsbError(
+                f"{path} is truncated: it ends before its data does. Copy, download or make it again."
+            ) from error
+        raise GsbError(f"{path} could not be read; it is damaged or of another format ({error}).") from error
+
+
+def read_h5ad(path: Path, kinds: tuple[str, ...] = (), expression: bool = True) -> ad.AnnData:
+    """Open an .h5ad of one of `kinds` (empty: any). Without `expression`, X and layers stay on disk."""
+    check_input(path)
+    with reading(path):
+        if not h5py.is_hdf5(path):
+            _refuse_other_format(path, kinds)
+        with h5py.File(path, "r") as file:
+            if "obs" not in file:
+                raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsb preprocess` reads other formats.")
+            stored = file.get(f"uns/{keys.RECORD}")
+            record = from_uns(ad.io.read_elem(stored)) if isinstance(stored, h5py.Group) else None
+            check_record(record, kinds, str(path))
+            if not expression and file.attrs.get("encoding-type") == "anndata":
+                parts = [name for name in ("obs", "var", "obsm", "varm", "uns") if name in file]
+                return ad.AnnData(**{name: ad.io.read_elem(file[name]) for name in parts})
+        return ad.read_h5ad(path)
+
+
+def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
+    if path.stat().st_size == 0:
+        raise GsbError(f"{path} is empty (0 bytes), so it may be truncated. Copy or make it again.")
+    if kind := kind_of_yaml(path):
+        check_record({"kind": kind}, kinds or ("cells",), str(path))
+    needed = f"a {kinds[0]} file" if kinds else "an .h5ad file; `gsb preprocess` reads other formats"
+    raise UsageError(f"{path} is not an .h5ad file. This command needs {needed}.")
+
+
+def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    if described := describe_inputs(inputs):
+        set_record(adata, record_of(adata) | {"inputs": described})
+    _plain_strings(adata)
+    with writing(path) as temporary:
+        adata.write_h5ad(temporary)
+
+
+def _plain_strings(adata: ad.AnnData) -> None:
+    """anndata 0.12 refuses pandas string arrays, and older readers cannot open them."""
+    frames = [adata.obs, adata.var, *adata.obsm.values(), *adata.varm.values(), *adata.uns.values()]
+    for frame in frames:
+        if not isinstance(frame, pd.DataFrame):
+            continue
+        if isinstance(frame.index.dtype, pd.StringDtype):
+            frame.index = frame.index.astype(object)
+        for name in list(frame.columns):
+            if isinstance(frame[name].dtype, pd.StringDtype):
+                frame[name] = frame[name].astype("category")
+            if isinstance(frame[name].dtype, pd.CategoricalDtype):
+                categories = frame[name].cat.categories
+                if isinstance(categories.dtype, pd.StringDtype):
+                    frame[name] = pd.Categorical.from_codes(
+                        frame[name].cat.codes, categories.astype(object), frame[name].cat.ordered
+                    )

@@ -1,0 +1,39 @@
+"""Every AnnData key that gsb writes."""
+
+# uns
+RECORD = "gsb"
+PROJECTION = "gsb_projection"
+PREPROCESSING = "gsb_preprocessing"
+PRIOR = "gsb_prior"
+WEIGHTS = "gsb_weights"
+HISTORY = "gsb_history"
+TRANSITIONS = "gsb_transitions"
+MEAN_PATHS = "gsb_mean_paths"
+STATE = "gsb_state"
+TRUTH = "truth"
+
+# obs
+TIME = "gsb_time"
+LABEL = "gsb_label"
+SOURCE = "gsb_source"
+SAMPLE = "gsb_sample"
+WEIGHT = "gsb_weight"
+GROWTH = "gsb_growth"
+FATE = "gsb_fate"
+ENTROPY = "gsb_entropy"
+CLUSTER = "gsb_cluster"
+SUBBRANCH = "gsb_subbranch"
+BRANCH = "gsb_branch"
+
+# obsm
+PCA = "X_pca"
+EXPRESSION = "X"
+GAUSSIAN = "gsb_gaussian"
+FATES = "gsb_fates"
+FATES_ERROR = "gsb_fates_error"
+FATES_LOWER_NOISE = "gsb_fates_lower_noise"
+FATES_HIGHER_NOISE = "gsb_fates_higher_noise"
+TRUE_FATES = "true_fates"
+
+# layers
+COUNTS = "counts"

@@ -1,0 +1,43 @@
+"""The linear map between log-normalised genes and the embedding."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Projection:
+    """coordinates = (expression − mean) @ loadings, over `genes`."""
+
+    genes: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+    loadings: np.ndarray | None  # genes × dimensions; None where the coordinates are the genes themselves
+    target_sum: float | None = None  # a cell's total before the log; None where the input came logged
+    # The genes whose counts made up that total: all that passed the gene filter, not just the variable ones.
+    total_genes: np.ndarray | None = None
+
+    def encode(self, expression: Any) -> np.ndarray:
+        """`expression` is cells × `genes`, dense or sparse."""
+        if self.loadings is None:
+            return np.asarray(expression.toarray() if hasattr(expression, "toarray") else expression)
+        return np.asarray(expression @ self.loadings) - self.mean @ self.loadings
+
+    def decode(self, coordinates: np.ndarray) -> np.ndarray:
+        if self.loadings is None:
+            return coordinates.astype(np.float32)
+        decoded = coordinates.astype(np.float32) @ self.loadings.T.astype(np.float32)
+        decoded += self.mean.astype(np.float32)
+        return decoded
+
+    def first(self, n_dims: int) -> "Projection":
+        return self if self.loadings is None else replace(self, loadings=self.loadings[:, :n_dims])
+
+    def to_uns(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @classmethod
+    def from_uns(cls, stored: Mapping[str, Any] | None) -> "Projection | None":
+        return None if stored is None else cls(**({"loadings": None} | dict(stored)))

@@ -1,0 +1,15 @@
+"""Sizes past which gsb refuses at once, before memory is taken. Each is well above real use."""
+
+CONFIG_BYTES = 1_000_000
+YAML_ARTIFACT_BYTES = 200_000_000
+YAML_ARTIFACT_VALUES = 8_000_000
+YAML_DEPTH = 20
+YAML_ALIASES = 100
+# Values in a config once its aliases are expanded.
+CONFIG_VALUES = 200_000
+YAML_DIMENSIONS = 500
+PREDICTION_ROWS = 20_000_000
+# Rows times columns, over coordinates and decoded genes.
+PREDICTION_VALUES = 2_000_000_000
+SIMULATED_PATHS = 1_000_000_000
+COUPLING_VALUES = 500_000_000

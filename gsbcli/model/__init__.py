@@ -1,0 +1,1 @@
+"""The fitted process: intervals, networks and integration."""

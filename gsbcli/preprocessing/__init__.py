@@ -1,0 +1,1 @@
+"""From counts to an embedding: QC, normalisation, variable genes, PCA and annotation."""

@@ -1,0 +1,30 @@
+"""Threads and verbosity for the length of one command or API call."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from gsbcli import console
+from gsbcli.config.schema import Config
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+def configure_process(config: Config) -> None:
+    """Set what libraries read as they load. For commands only: it would leak into a user's notebook."""
+    for backend in ("PYTORCH", "JAX", "TENSORFLOW", "CUPY"):
+        os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
+    if config.threads and "numba" not in sys.modules:  # numba refuses a change once it has started
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(config.threads)))
+
+
+@contextmanager
+def running(config: Config) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.enter_context(console.quietly(config.quiet))
+        if config.threads:
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(config.threads))
+        yield

@@ -1,0 +1,1 @@
+"""Synthetic time courses whose answers are known."""

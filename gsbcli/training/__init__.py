@@ -1,0 +1,1 @@
+"""Couplings, trainers and checkpoints."""

@@ -77,7 +77,7 @@ def command(*flags: Flag) -> Callable[[Callable[..., Any]], Callable[..., None]]
                 _call(function, arguments, config_file, typed)
 
         run.__signature__ = _signature(own, every)  # type: ignore[attr-defined]
-        run.__doc__, run.__name__ = function.__doc__, function.__name__
+        run.__doc__, run.__name__, run.__annotations__ = function.__doc__, function.__name__, {}
         return run
 
     return decorate

@@ -7,7 +7,7 @@ import typer
 
 from gsbcli.version import __version__
 
-COMMANDS = ("preprocess",)
+COMMANDS = ("preprocess", "simulate")
 
 # Plain help: drawing it with rich would take most of the start-up time.
 app = typer.Typer(

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from gsbcli import limits
+from gsbcli.config.fitting import NOISE_PARAMETERS
 from gsbcli.config.schema import Config
 from gsbcli.errors import GsbError, UsageError, near_match
 from gsbcli.io.yaml_text import read_yaml
@@ -25,7 +26,8 @@ def load_config(
     if isinstance(source, Config) and not given:
         return source
     where = f"in {source}" if isinstance(source, str | Path) else "in the settings"
-    settings = _validate(_read(source), where, {}).model_dump(exclude_unset=True)
+    settings = _validate(_read(source), where, {}).model_dump(exclude_unset=True, by_alias=True)
+    _drop_outranked(settings, given)
     for key, value in given.items():
         *sections, name = key.split(".")
         section = settings
@@ -36,9 +38,23 @@ def load_config(
     return _validate(settings, where, flags or {})
 
 
+def _drop_outranked(settings: dict[str, Any], given: Mapping[str, Any]) -> None:
+    """A flag also beats the config's other ways of saying the same thing."""
+    reference = settings.get("reference", {})
+    if given.get("reference.name") not in (None, reference.get("name", "bm")):
+        reference.clear()
+    if "noise" in given:
+        for name in NOISE_PARAMETERS:
+            reference.pop(name, None)
+    sources = ("key", "gene_sets", "estimate")
+    if any(f"growth.{source}" in given for source in sources):
+        for source in sources:
+            settings.get("growth", {}).pop(source, None)
+
+
 def _read(source: ConfigSource) -> dict[str, Any]:
     if isinstance(source, Config):
-        return source.model_dump(exclude_unset=True)
+        return source.model_dump(exclude_unset=True, by_alias=True)
     if source is None or isinstance(source, Mapping):
         return dict(source or {})
     try:
@@ -51,7 +67,7 @@ def _read(source: ConfigSource) -> dict[str, Any]:
     return {
         key: value
         for key, value in (content or {}).items()
-        if value is not None or key not in Config.model_fields
+        if value is not None or key not in _keys(Config)
     }
 
 

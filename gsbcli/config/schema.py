@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from gsbcli.config import analyses, fitting
 from gsbcli.config.inputs import DataSettings, PreprocessSettings
 from gsbcli.config.section import Count, Section
 
@@ -13,5 +14,22 @@ class Config(Section):
     threads: Annotated[Count, Field(le=4096)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$")] = "auto"
     quiet: bool = False
+    noise: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.1
+    reference: fitting.ReferenceSettings = Field(default_factory=fitting.ReferenceSettings)
+    growth: fitting.GrowthSettings = Field(default_factory=fitting.GrowthSettings)
     data: DataSettings = Field(default_factory=DataSettings)
     preprocess: PreprocessSettings = Field(default_factory=PreprocessSettings)
+    moments: fitting.MomentsSettings = Field(default_factory=fitting.MomentsSettings)
+    fit: fitting.FitSettings = Field(default_factory=fitting.FitSettings)
+    predict: analyses.PredictSettings = Field(default_factory=analyses.PredictSettings)
+    generate: analyses.GenerateSettings = Field(default_factory=analyses.GenerateSettings)
+    evaluate: analyses.EvaluateSettings = Field(default_factory=analyses.EvaluateSettings)
+    fates: analyses.FatesSettings = Field(default_factory=analyses.FatesSettings)
+    drivers: analyses.DriversSettings = Field(default_factory=analyses.DriversSettings)
+    perturb: analyses.PerturbSettings = Field(default_factory=analyses.PerturbSettings)
+    annotate: analyses.AnnotateSettings = Field(default_factory=analyses.AnnotateSettings)
+    export: analyses.ExportSettings = Field(default_factory=analyses.ExportSettings)
+    simulate: analyses.SimulateSettings = Field(default_factory=analyses.SimulateSettings)
+    run: analyses.RunSettings = Field(default_factory=analyses.RunSettings)
+    # Pydantic has a method of the name that the config file uses.
+    validation: analyses.ValidateSettings = Field(default_factory=analyses.ValidateSettings, alias="validate")

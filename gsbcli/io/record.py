@@ -13,6 +13,7 @@ from gsbcli.version import __version__
 
 FORMAT_VERSION = 1
 MADE_BY = {
+    "simulation": "gsb simulate",
     "cells": "gsb preprocess",
     "moments": "gsb moments",
     "prior": "gsb prior",

@@ -1,0 +1,75 @@
+"""Settings for the commands that question a model."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gsbcli.config.section import Count, Positive, Section
+
+
+class SimulateSettings(Section):
+    n_cells: Annotated[Count, Field(le=20_000_000)] | None = None
+    n_genes: Annotated[Count, Field(le=100_000)] | None = None
+
+
+class StartSettings(Section):
+    """Which cells the paths start from, and how many paths each."""
+
+    start_labels: tuple[str, ...] = ()
+    start_cells: str | None = None
+    samples: Count | None = None
+
+
+class PredictSettings(StartSettings):
+    start: float | None = Field(None, alias="from")
+    to: tuple[float, ...] = ()
+    genes: bool = False
+    deterministic: bool = False
+
+
+class GenerateSettings(Section):
+    samples: Count = 1000
+    genes: bool = False
+
+
+class EvaluateSettings(Section):
+    max_cells: Annotated[int, Field(ge=2, le=10_000)] = 1500
+    epsilon: Positive | None = None
+
+
+class FatesSettings(StartSettings):
+    start: Literal["all"] | float | None = Field(None, alias="from")
+    to: float | None = None
+    sensitivity: bool = False
+
+
+class DriversSettings(Section):
+    trend_genes: Count | None = None
+
+
+class PerturbSettings(StartSettings):
+    start: float | None = Field(None, alias="from")
+    to: float | None = None
+    z_scores: dict[str, float] = Field({}, alias="set")
+
+
+class ValidateSettings(Section):
+    seeds: Annotated[Count, Field(le=100)] = 3
+    noises: tuple[Positive, ...] = ()
+    times: tuple[float, ...] = ()
+    clone_key: str | None = None
+
+
+class AnnotateSettings(Section):
+    embedding: Literal["auto", "phate", "diffmap"] = "auto"
+    n_components: Annotated[int, Field(ge=2, le=100)] = 10
+    n_clusters: Annotated[int, Field(ge=2, le=1000)] = 30
+    map: str | None = None
+
+
+class ExportSettings(Section):
+    max_cells: Annotated[int, Field(ge=2)] | None = None
+
+
+class RunSettings(Section):
+    validation: bool = True

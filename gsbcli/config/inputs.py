@@ -1,10 +1,17 @@
 """Settings for reading cells and preprocessing them."""
 
-from gsbcli.config.section import Count, Section
+import codecs
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from gsbcli.config.section import Count, Positive, Section
+
+Threshold = Annotated[float, Field(ge=0)]
 
 
 class DataSettings(Section):
-    """Where a file keeps its times, labels and embedding."""
+    """Where a file keeps its times, labels and embedding, and what a reader cannot always tell."""
 
     time_key: str | None = None
     label_key: str | None = None
@@ -12,8 +19,52 @@ class DataSettings(Section):
     n_dims: Count | None = None
     time_map: dict[str, float] = {}  # noqa: RUF012
     drop_times: tuple[str, ...] = ()
+    layer: str | None = None
+    content: Literal["auto", "counts", "normalised", "logged", "scaled", "coordinates"] = "auto"
+    gene_key: str | None = None
+    genome: str | None = None
+    genes_in: Literal["rows", "columns"] | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @field_validator("content", mode="before")
+    @classmethod
+    def _either_spelling(cls, value: object) -> object:
+        return "normalised" if value == "normalized" else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            codecs.encode("", name or "utf-8").decode(name or "utf-8")
+        except (LookupError, TypeError, AttributeError):
+            raise ValueError("not a text encoding; cp1252, latin-1 and utf-16 are some") from None
+        return name
 
 
 class PreprocessSettings(Section):
+    times: tuple[str, ...] = ()
+    metadata: str | None = None
+    cell_key: str | None = None
+    qc: Literal["adaptive", "fixed"] = "adaptive"
+    qc_mads: Positive = 3.5
+    min_counts: Threshold | None = None
+    max_counts: Threshold | None = None
+    min_genes: Annotated[int, Field(ge=0)] | None = None
+    max_mito_percent: Annotated[float, Field(ge=0, le=100)] | None = None
+    mito_prefixes: tuple[Annotated[str, Field(min_length=1)], ...] = ("MT-", "mt:")
+    min_cells: Annotated[int, Field(ge=0)] = 3
+    target_sum: Positive | None = None
     n_top_genes: Count = 4000
     n_components: Count = 30
+    stream: Literal["auto", "always", "never"] = "auto"
+    chunk_cells: Count | None = None
+    scheduler: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.max_counts is not None and self.max_counts < (self.min_counts or 0):
+            raise ValueError("max_counts (--max-counts) is below min_counts (--min-counts)")
+        if self.scheduler and self.stream == "never":
+            raise ValueError("a scheduler (--scheduler) works by streaming, but stream is 'never'")
+        return self

@@ -4,6 +4,7 @@
 RECORD = "gsb"
 PROJECTION = "gsb_projection"
 PREPROCESSING = "gsb_preprocessing"
+COMBINED = "gsb_combined"
 PRIOR = "gsb_prior"
 WEIGHTS = "gsb_weights"
 HISTORY = "gsb_history"
@@ -14,6 +15,11 @@ TRUTH = "truth"
 
 # obs
 TIME = "gsb_time"
+TIME_LABEL = "gsb_time_label"
+INPUT = "gsb_input"
+TOTAL_COUNTS = "gsb_total_counts"
+N_GENES = "gsb_n_genes"
+MITO_PERCENT = "gsb_mito_percent"
 LABEL = "gsb_label"
 SOURCE = "gsb_source"
 SAMPLE = "gsb_sample"
@@ -25,8 +31,13 @@ CLUSTER = "gsb_cluster"
 SUBBRANCH = "gsb_subbranch"
 BRANCH = "gsb_branch"
 
+# var
+VARIABLE = "highly_variable"
+GENE_ID = "gsb_gene_id"
+
 # obsm
 PCA = "X_pca"
+COORDINATES = "X_coordinates"
 EXPRESSION = "X"
 GAUSSIAN = "gsb_gaussian"
 FATES = "gsb_fates"

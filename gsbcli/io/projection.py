@@ -15,9 +15,11 @@ class Projection:
     mean: np.ndarray
     std: np.ndarray
     loadings: np.ndarray | None  # genes × dimensions; None where the coordinates are the genes themselves
-    target_sum: float | None = None  # a cell's total before the log; None where the input came logged
+    target_sum: float | None = None  # a cell's total before the log; None where the input hid it
     # The genes whose counts made up that total: all that passed the gene filter, not just the variable ones.
     total_genes: np.ndarray | None = None
+    total_shares: np.ndarray | None = None  # each one's mean share of it, for new cells that lack some
+    scaled: bool = False  # the input came scaled, in a way that cannot be repeated on counts
 
     def encode(self, expression: Any) -> np.ndarray:
         """`expression` is cells × `genes`, dense or sparse."""

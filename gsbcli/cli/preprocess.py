@@ -15,4 +15,7 @@ def preprocess(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...")], output: Output, config: "Config"
 ) -> Path:
     """From counts to cells ready for fitting: QC, normalisation, variable genes and PCA."""
-    raise NotImplementedError
+    from gsbcli.preprocessing.pipeline import preprocess_files
+
+    preprocess_files(inputs, output, config)
+    return output

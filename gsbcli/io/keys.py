@@ -37,7 +37,6 @@ GENE_ID = "gsb_gene_id"
 
 # obsm
 PCA = "X_pca"
-COORDINATES = "X_coordinates"
 EXPRESSION = "X"
 GAUSSIAN = "gsb_gaussian"
 FATES = "gsb_fates"

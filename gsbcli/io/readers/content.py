@@ -1,0 +1,124 @@
+"""Tell raw counts from normalised, logged and scaled values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gsbcli.errors import GsbError, UsageError
+from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, with_values
+
+DESCRIPTIONS = {
+    "counts": "raw counts",
+    "normalised": "normalised values, not logged",
+    "logged": "log-normalised values",
+    "scaled": "scaled values (some are negative)",
+}
+_SAMPLE_CELLS = 600
+_LARGEST_LOG = 20  # log2 of a million
+_SURELY_NOT_LOG = 50
+
+
+@dataclass(frozen=True)
+class Content:
+    kind: str  # a key of DESCRIPTIONS
+    base: float | None = None  # of the log, where the values show it
+    total: float | None = None  # that every logged cell had before the log, where they share one
+
+
+def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, given: str) -> Content:
+    """Check every value, and judge by a sample of cells unless the user has `given` the answer."""
+    step = max(1, matrix.shape[0] // _SAMPLE_CELLS)
+    surveys = over_rows(matrix, partial(_survey, step=step), np.arange(matrix.shape[0]))
+    lows, highs, bad, n_bad, samples = zip(*surveys, strict=True)
+    if sum(n_bad):
+        places = [f"cell {cells[row]!r}, gene {genes[column]!r}" for part in bad for row, column in part]
+        raise GsbError(
+            f"{where} has {sum(n_bad):,} NaN or infinite value(s), first at {'; '.join(places[:3])}.\n"
+            "Replace them, or remove those cells or genes."
+        )
+    low, high = min(lows), max(highs)
+    if low == high == 0:
+        raise GsbError(f"{where} holds only zeros. If the counts are in a layer, name it with --layer.")
+    if low < 0 and given in ("counts", "normalised"):
+        raise UsageError(f"--content is {given}, but {where} has negative values, down to {low:g}.")
+    sample = sparse.vstack(samples, format="csr", dtype=np.float64)
+    sample = sample[np.diff(sample.indptr) > 0]
+    logged = _as_logged(sample) if low >= 0 and high <= _SURELY_NOT_LOG else None
+    if given != "auto":
+        return logged if logged and given == "logged" else Content(given)
+    if low < 0:
+        return Content("scaled")
+    return _judge(sample, high, logged, where)
+
+
+def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
+    low, high = block.data.min(initial=0), block.data.max(initial=0)
+    bad = np.zeros(0, int) if np.isfinite([low, high]).all() else np.flatnonzero(~np.isfinite(block.data))
+    places = [(rows[np.searchsorted(block.indptr, at, "right") - 1], block.indices[at]) for at in bad[:3]]
+    filled = np.flatnonzero(np.diff(block.indptr))
+    return float(low), float(high), places, len(bad), block[filled[::step]]
+
+
+def _judge(sample: sparse.csr_matrix, high: float, logged: Content | None, where: str) -> Content:
+    fractional = row_sums(with_values(sample, (sample.data != np.rint(sample.data)).astype(float)))
+    share = fractional / np.diff(sample.indptr)
+    whole_cells = share == 0
+    if whole_cells.all():
+        return Content("counts")
+    if whole_cells.sum() > 1 and (share > 0.9).any() and _as_logged(sample[share > 0.9]):
+        raise UsageError(
+            f"{where} mixes cells of raw counts with cells of logged values. Give every cell in one form, or "
+            "name a layer that has them so with --layer."
+        )
+    if logged:
+        return logged
+    if _shared_total(sample):
+        return Content("normalised")
+    if share.mean() < 0.5:  # quantifiers split a few reads among genes
+        return Content("counts")
+    if high > _SURELY_NOT_LOG or _on_lattice(sample):
+        return Content("normalised")
+    if high <= _LARGEST_LOG:
+        return Content("logged")
+    raise UsageError(
+        f"Cannot tell whether {where} is logged: its values are not whole, reach {high:.3g}, and have no "
+        "common total.\nSay which with --content counts, normalised or logged."
+    )
+
+
+def unlogged(block: sparse.csr_matrix, base: float | None) -> sparse.csr_matrix:
+    return with_values(block, np.expm1(block.data * float(np.log(base or np.e))))
+
+
+def _as_logged(sample: sparse.csr_matrix) -> Content | None:
+    """The base whose inverse gives back normalised counts, if there is one."""
+    if sample.data.max(initial=0) > _SURELY_NOT_LOG:
+        return None
+    tests: tuple[Callable[[sparse.csr_matrix], object], ...] = (_shared_total, _on_lattice)
+    for test in tests:
+        for base in (np.e, 2.0, 10.0):
+            if test(values := unlogged(sample, base)):
+                return Content("logged", base, _shared_total(values))
+    return None
+
+
+def _shared_total(sample: sparse.csr_matrix) -> float | None:
+    totals = row_sums(sample)
+    if len(totals) < 3:
+        return None
+    middle = float(np.median(totals))
+    return middle if np.quantile(np.abs(totals / middle - 1), 0.9) < 2e-3 else None
+
+
+def _on_lattice(sample: sparse.csr_matrix) -> bool:
+    """Normalised counts are whole multiples of their cell's smallest value, even with genes removed."""
+    if not sample.nnz:
+        return False
+    smallest = np.minimum.reduceat(sample.data, sample.indptr[:-1])
+    multiples = sample.data / np.repeat(smallest, np.diff(sample.indptr))
+    telling = multiples[(multiples > 1.001) & (multiples < 10)]
+    return len(telling) >= 10 and bool(np.mean(np.abs(telling - np.rint(telling)) < 0.02) > 0.7)

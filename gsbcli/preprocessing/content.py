@@ -1,0 +1,40 @@
+"""Bring expression of any content to log-normalised values."""
+
+from functools import partial
+
+import anndata as ad
+import numpy as np
+from scipy import sparse
+
+from gsbcli.config.inputs import DataSettings
+from gsbcli.io.readers.blocks import Matrix, as_rows, map_rows, over_rows, row_sums, with_values
+from gsbcli.io.readers.content import find_content
+
+UNLOGGED = ("counts", "normalised")
+
+
+def log_normalised(adata: ad.AnnData, settings: DataSettings | None = None) -> sparse.csr_matrix:
+    """X as float32 CSR, over `adata.var_names`. Values that are already logged or scaled stay as they are."""
+    matrix = as_rows(adata.X)
+    given = settings.content if settings else "auto"
+    if find_content(matrix, adata.obs_names, adata.var_names, "X", given).kind not in UNLOGGED:
+        return matrix
+    return normalise_and_log(matrix, median_total(matrix))
+
+
+def median_total(matrix: Matrix) -> float:
+    totals = np.concatenate(over_rows(matrix, row_sums))
+    return float(np.median(totals[totals > 0]))
+
+
+def normalise_and_log(matrix: Matrix, target_sum: float) -> Matrix:
+    """scanpy's `normalize_total` and `log1p` in one pass. New cells take this path too, without scanpy."""
+    return map_rows(matrix, partial(_normalise_and_log, target_sum=target_sum))
+
+
+def _normalise_and_log(block: sparse.csr_matrix, target_sum: float) -> sparse.csr_matrix:
+    totals = row_sums(block)
+    factors = target_sum / np.where(totals > 0, totals, 1)
+    values = np.repeat(factors.astype(np.float32), np.diff(block.indptr))
+    values *= block.data
+    return with_values(block, np.log1p(values, out=values))

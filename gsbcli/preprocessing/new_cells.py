@@ -1,0 +1,114 @@
+"""Place new cells in the embedding that a model was fitted in."""
+
+import re
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gsbcli import console
+from gsbcli.config.schema import Config
+from gsbcli.errors import GsbError, UsageError, listing
+from gsbcli.io import keys
+from gsbcli.io.projection import Projection
+from gsbcli.io.readers.blocks import as_rows, row_sums, select
+from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
+from gsbcli.io.readers.expression import Expression, find_expression
+from gsbcli.preprocessing.content import UNLOGGED, normalise_and_log
+
+_FEWEST_SHARED = 0.5
+_SAME_TOTAL = 0.1  # in log: logged cells whose total is this near the model's were normalised as it was
+
+
+def project_cells(adata: ad.AnnData, projection: Projection, config: Config) -> np.ndarray:
+    """Cells × dimensions. Genes are aligned by name, and those that are missing take their fitted mean."""
+    if _made_with(adata, projection):
+        var, logged = adata.var, as_rows(adata.X)
+        positions = _align(var, projection)
+    else:
+        expression = find_expression(adata, config.data, "the new cells")
+        console.info(f"The new cells have {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
+        positions = _align(expression.var, projection)
+        _warn_of_empty(select(expression.matrix, genes=positions[positions >= 0]), adata.obs_names)
+        logged = _as_in_training(expression, projection)
+    found = positions >= 0
+    shared = select(logged, genes=positions[found])
+    if projection.loadings is None:
+        coordinates = np.tile(projection.mean.astype(np.float32), (adata.n_obs, 1))
+        coordinates[:, found] = shared.toarray()
+        return coordinates
+    loadings = projection.loadings[found]
+    return np.asarray(shared @ loadings - projection.mean[found] @ loadings, np.float32)
+
+
+def _made_with(adata: ad.AnnData, projection: Projection) -> bool:
+    """Whether these are cells from the very preprocessing that made the projection."""
+    own = Projection.from_uns(adata.uns.get(keys.PROJECTION))
+    from_preprocess = own is not None and keys.PREPROCESSING in adata.uns and adata.X is not None
+    return from_preprocess and own is not None and np.array_equal(own.mean, projection.mean)
+
+
+def _positions(var: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
+    """Where each wanted gene is in `var`, or −1, by the index or by whichever column matches more."""
+    columns = [var[name] for name in var.columns if not pd.api.types.is_numeric_dtype(var[name])]
+    matches = []
+    for names in (var.index, *columns):
+        position = pd.Series(np.arange(len(var)), index=np.asarray(names.astype(str), dtype=object))
+        position = position[~position.index.duplicated()]
+        matches.append(position.reindex(np.asarray(wanted, dtype=object), fill_value=-1).to_numpy())
+    return max(matches, key=lambda match: int((match >= 0).sum()))
+
+
+def _align(var: pd.DataFrame, projection: Projection) -> np.ndarray:
+    positions = _positions(var, projection.genes)
+    missing, n = projection.genes[positions < 0], len(positions)
+    if n - len(missing) < _FEWEST_SHARED * n:
+        folded = {re.sub(r"\W", "", name).lower() for name in var.index}
+        alike = sum(re.sub(r"\W", "", name).lower() in folded for name in missing) > n / 2
+        advice = "They differ in case or punctuation: is it the same species?" if alike else "See --gene-key."
+        raise UsageError(
+            f"Only {n - len(missing):,} of the model's {n:,} genes are among those of the new cells, and at least "
+            f"{_FEWEST_SHARED:.0%} are needed.\nThe model has {listing(missing, 3)}; the new cells have "
+            f"{listing(var.index, 3)}. {advice}"
+        )
+    if len(missing):
+        console.warn(
+            f"The new cells lack {len(missing):,} of the model's {n:,} genes ({listing(missing, 3)}). "
+            "These take their mean in the fitted cells."
+        )
+    return positions
+
+
+def _warn_of_empty(shared: sparse.csr_matrix, cells: pd.Index) -> None:
+    empty = cells[np.diff(shared.indptr) == 0]
+    if len(empty):
+        console.warn(f"{len(empty):,} new cell(s) express none of the model's genes ({listing(empty, 3)}).")
+
+
+def _as_in_training(expression: Expression, projection: Projection) -> sparse.csr_matrix:
+    matrix, content = expression.matrix, expression.content
+    if (content.kind == "scaled") != bool(projection.scaled) or (
+        content.kind in UNLOGGED and not projection.target_sum
+    ):
+        fitted = "scaled" if projection.scaled else "log-normalised"
+        raise GsbError(
+            f"The new cells have {DESCRIPTIONS[content.kind]}, which gsb cannot turn into the {fitted} values "
+            "that the model was fitted on.\nGive them in the same form as the fitted cells; --layer picks a layer."
+        )
+    if not projection.target_sum:
+        return matrix
+    total_genes = projection.genes if projection.total_genes is None else projection.total_genes
+    positions = _positions(expression.var, total_genes)
+    counted = np.zeros(matrix.shape[1], np.float32)
+    counted[positions[positions >= 0]] = 1
+    # Genes that are missing would have taken their usual share of the total.
+    share = 1.0 if projection.total_shares is None else projection.total_shares[positions >= 0].sum()
+    target = projection.target_sum * share
+    values = (matrix if content.kind in UNLOGGED else unlogged(matrix, content.base)) @ sparse.diags(counted)
+    if content.kind == "logged" and content.base in (None, np.e):
+        if abs(np.log(np.median(row_sums(values)) / target)) < _SAME_TOTAL:
+            return matrix
+        if content.base is None:
+            console.warn("The new cells were logged on another scale, and are renormalised as natural logs.")
+    return normalise_and_log(as_rows(values), target)

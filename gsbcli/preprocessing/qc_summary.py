@@ -1,0 +1,57 @@
+"""Tell the user what QC did, and what in the result deserves doubt."""
+
+import pandas as pd
+
+from gsbcli import console
+from gsbcli.errors import GsbError, listing
+from gsbcli.preprocessing.qc import RULES
+
+_HANDFUL = 20
+_DEPTH_RATIO = 2.0
+_DROPLET_COUNTS = 50
+_WHOLE_TRANSCRIPTOME = 5000  # genes; a targeted panel may well have few counts
+
+
+def show_qc(qc: pd.DataFrame) -> None:
+    columns = ["cells", *RULES, "kept"]
+    rows = [[time, *map(int, row)] for time, row in qc[columns].iterrows()]
+    rows.append(["all", *map(int, qc[columns].sum())])
+    console.table("Cells removed by each QC rule", ["time", *(n.replace("_", " ") for n in columns)], rows)
+
+
+def check_times_survive(qc: pd.DataFrame) -> None:
+    emptied = qc[qc["kept"] == 0]
+    if len(emptied):
+        causes = ", ".join(
+            f"{rule.replace('_', ' ')}: {n:,}" for rule, n in emptied[list(RULES)].sum().items() if n
+        )
+        raise GsbError(
+            f"QC removed every cell at time {listing(emptied['time'])} ({causes}).\n"
+            "Loosen --min-counts, --max-counts, --min-genes or --max-mito-percent, or leave that time out with "
+            "--drop-time."
+        )
+
+
+def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
+    found = []
+    for time, row in qc.iterrows():
+        if row["kept"] < row["cells"] / 2:
+            found.append(f"QC kept only {row['kept']:,.0f} of {row['cells']:,.0f} cells at time {time}.")
+        if row["kept"] < _HANDFUL:
+            found.append(
+                f"Time {time} has only {row['kept']:.0f} cell(s), too few to describe a population. Pool it with "
+                "a neighbour (--map-time) or leave it out (--drop-time)."
+            )
+    depth = qc["median_counts"].dropna()
+    if len(depth) and depth.max() > _DEPTH_RATIO * depth.min():
+        found.append(
+            f"Sequencing depth differs {depth.max() / depth.min():.1f}-fold between time points (median counts "
+            f"{depth.min():,.0f} at time {depth.idxmin()}, {depth.max():,.0f} at time {depth.idxmax()}). "
+            "Normalisation does not remove all of that, so some change over time may be technical."
+        )
+    if len(depth) and depth.min() < _DROPLET_COUNTS and n_genes > _WHOLE_TRANSCRIPTOME:
+        found.append(
+            f"The median cell at time {depth.idxmin()} has {depth.min():.0f} counts, so most may be empty "
+            "droplets. Give the filtered matrix, or set --min-counts."
+        )
+    return found

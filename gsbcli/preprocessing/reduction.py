@@ -1,0 +1,92 @@
+"""Variable genes and PCA, by scanpy."""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+import anndata as ad
+import numpy as np
+from scipy import sparse
+
+from gsbcli.errors import GsbError
+from gsbcli.io.readers.blocks import Matrix, is_lazy, map_rows, over_rows
+from gsbcli.io.readers.content import unlogged
+
+_FEWEST_TO_BIN = 200  # genes; Cell Ranger's flavour compares each with the others in one of 20 bins
+_VALUES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class GeneMoments:
+    mean: np.ndarray
+    variance: np.ndarray
+    unlogged_mean: np.ndarray
+
+
+def gene_moments(matrix: Matrix, base: float | None) -> GeneMoments:
+    n = matrix.shape[0]
+    mean, square, unlogged_mean = np.sum(over_rows(matrix, partial(_sums, base=base)), axis=0) / n
+    return GeneMoments(mean, np.maximum(square - mean**2, 0) * n / (n - 1), unlogged_mean)
+
+
+def _sums(block: sparse.csr_matrix, base: float | None) -> np.ndarray:
+    sums = np.zeros((3, block.shape[1]))
+    step = max(1, _VALUES_AT_ONCE * block.shape[0] // max(1, block.nnz))
+    for start in range(0, block.shape[0], step):  # float64, a little at a time
+        part = block[start : start + step]
+        values, genes = part.data.astype(np.float64), part.indices.astype(np.intp)
+        sums[0] += np.bincount(genes, values, block.shape[1])
+        sums[1] += np.bincount(genes, values * values, block.shape[1])
+        if base:
+            sums[2] += np.bincount(genes, unlogged(part, base).data, block.shape[1])
+    return sums
+
+
+def variable_genes(moments: GeneMoments, n_top: int, scaled: bool) -> np.ndarray:
+    """The positions of the `n_top` most variable genes, in their own order."""
+    varying = np.flatnonzero(moments.variance > 1e-12 * moments.mean**2)
+    if len(varying) < 2:
+        raise GsbError("Fewer than two genes vary between the cells, so there is nothing to embed.")
+    if len(varying) <= n_top:
+        return varying
+    mean, variance = moments.mean[varying], moments.variance[varying]
+    if scaled:
+        score = variance
+    elif len(varying) < _FEWEST_TO_BIN:
+        score = variance / mean
+    else:
+        score = _cell_ranger_dispersion(mean, variance)
+    return np.sort(varying[np.argsort(-score, kind="stable")[:n_top]])
+
+
+def _cell_ranger_dispersion(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    import scanpy as sc
+
+    # scanpy fails on tied bin edges, so tied means are parted by a hair.
+    mean = mean * (1 + np.linspace(0, 1e-9, len(mean)))
+    # It needs only each gene's mean and variance. Two rows that have them spare it a pass over the cells.
+    stand_in = ad.AnnData(mean + np.sqrt(variance / 2) * np.array([[-1.0], [1.0]]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a bin of equal genes has no spread
+        table = sc.pp.highly_variable_genes(stand_in, flavor="cell_ranger", inplace=False)
+    return np.nan_to_num(table["dispersions_norm"].to_numpy(), nan=-np.inf, posinf=0.0)
+
+
+def principal_axes(matrix: Matrix, n_components: int, seed: int) -> np.ndarray:
+    """Genes × components. Each axis points along its largest loading, whichever solver found it."""
+    import scanpy as sc
+
+    if is_lazy(matrix):
+        data, solver = map_rows(matrix, _in_float64, np.float64), "covariance_eigh"
+    elif n_components >= min(matrix.shape) - 1:  # beyond ARPACK
+        data, solver = matrix.toarray(), "full"
+    else:
+        data, solver = matrix, "arpack"
+    holder = ad.AnnData(data)
+    sc.pp.pca(holder, n_components, svd_solver=solver, random_state=seed)
+    axes = np.asarray(holder.varm["PCs"], np.float32)
+    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(n_components)])
+
+
+def _in_float64(block: sparse.csr_matrix) -> sparse.csr_matrix:
+    return block.astype(np.float64)

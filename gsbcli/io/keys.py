@@ -15,7 +15,6 @@ TRUTH = "truth"
 
 # obs
 TIME = "gsb_time"
-TIME_LABEL = "gsb_time_label"
 INPUT = "gsb_input"
 TOTAL_COUNTS = "gsb_total_counts"
 N_GENES = "gsb_n_genes"

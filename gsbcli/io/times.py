@@ -15,19 +15,17 @@ from gsbcli.io.time_scale import HOW_TO_SETTLE, on_one_scale
 
 MISSING = "NA"
 _MISSING_SPELLINGS = {"", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null"}
-LIKELY_COLUMN = re.compile(r"time|day|hour|week|stage|date|(?<![a-z])(age|hpf|dpf|dpi|tp|t)(?![a-z])", re.I)
+_LIKELY_COLUMN = re.compile(r"time|day|hour|week|stage|date|(?<![a-z])(age|hpf|dpf|dpi|tp|t)(?![a-z])", re.I)
 
 
 def read_times(obs: pd.DataFrame, settings: DataSettings) -> np.ndarray:
     """One float64 for each cell; NaN where the user dropped its label."""
-    column = time_column(obs, settings)
-    where = "the times given" if column == keys.TIME else f"the column {column!r}"
+    column = _time_column(obs, settings)
+    where = "the input" if column == keys.TIME else f"the column {column!r}"
     codes, labels = _labels(obs[column], where)
     sizes = dict(zip(labels, np.bincount(codes, minlength=len(labels)).tolist(), strict=True))
-    # gsb's own files have already lost the labels that were dropped.
-    strict = keys.TIME not in obs or not pd.api.types.is_float_dtype(obs[keys.TIME])
-    dropped = _matches(settings.drop_times, labels, strict, f"--drop-time names no label of {where}")
-    mapped = _matches(settings.time_map, labels, strict, f"--map-time names no label of {where}")
+    dropped = _matches(settings.drop_times, labels, f"--drop-time names no time in {where}")
+    mapped = _matches(settings.time_map, labels, f"--map-time names no time in {where}")
     given = {label: settings.time_map[key] for label, key in mapped.items() if label not in dropped}
     rest = [label for label in labels if label not in dropped and label not in given]
     readings = on_one_scale(rest, where)
@@ -43,17 +41,16 @@ def read_times(obs: pd.DataFrame, settings: DataSettings) -> np.ndarray:
     readings |= {label: Reading(value, note="as mapped") for label, value in given.items()}
     if not readings:
         raise UsageError(f"No cell is left: {where} is empty, or --drop-time names all of its labels.")
-    if column not in (keys.TIME, keys.TIME_LABEL) or strict or dropped:
-        _show(readings, sizes, where)
+    _show(readings, sizes, where)
     return np.array([readings[label].value + 0.0 if label in readings else np.nan for label in labels])[codes]
 
 
-def time_column(obs: pd.DataFrame, settings: DataSettings) -> str:
+def _time_column(obs: pd.DataFrame, settings: DataSettings) -> str:
     if settings.time_key is None and keys.TIME in obs:
-        return keys.TIME_LABEL if _already_mapped(obs, settings) else keys.TIME
+        return keys.TIME
     if settings.time_key is not None and settings.time_key in obs:
         return settings.time_key
-    likely = [name for name in obs.columns if LIKELY_COLUMN.search(str(name))]
+    likely = [name for name in obs.columns if _LIKELY_COLUMN.search(str(name))]
     known = f"Likely columns: {listing(likely)}." if likely else f"The columns are: {listing(obs.columns)}."
     if settings.time_key is not None:
         known = f"{near_match(settings.time_key, obs.columns)} The columns are: {listing(obs.columns)}."
@@ -62,16 +59,6 @@ def time_column(obs: pd.DataFrame, settings: DataSettings) -> str:
         problem = f"Name the column that holds each cell's time with --time-key. {known}"
     elsewhere = "" if likely else "\n`gsb preprocess` also takes times from --metadata or --times."
     raise UsageError(problem + elsewhere)
-
-
-def _already_mapped(obs: pd.DataFrame, settings: DataSettings) -> bool:
-    """One config serves every command, so a later one meets the map that made these very times."""
-    if keys.TIME_LABEL not in obs or not settings.time_map:
-        return False
-    codes, labels = _labels(obs[keys.TIME_LABEL], keys.TIME_LABEL)
-    times = dict(zip(labels, obs[keys.TIME].groupby(codes).first(), strict=True))
-    mapped = _matches(settings.time_map, labels, strict=False)
-    return bool(mapped) and all(times[label] == settings.time_map[key] for label, key in mapped.items())
 
 
 def _labels(column: pd.Series, where: str) -> tuple[np.ndarray, list[str]]:
@@ -101,7 +88,7 @@ def _text(value: object) -> str:
     return MISSING if normal_form(text) in _MISSING_SPELLINGS else text.strip()
 
 
-def _matches(names: Iterable[str], labels: list[str], strict: bool, problem: str = "") -> dict[str, str]:
+def _matches(names: Iterable[str], labels: list[str], problem: str) -> dict[str, str]:
     """For each label that one of `names` means, that name. `2` means `2.0` too."""
 
     def identity(text: str) -> object:
@@ -111,7 +98,7 @@ def _matches(names: Iterable[str], labels: list[str], strict: bool, problem: str
     by_identity = {identity(name): name for name in names}
     present = {label: identity(label) for label in labels} if by_identity else {}
     for key, name in by_identity.items():
-        if strict and key not in present.values():
+        if key not in present.values():
             raise UsageError(f"{problem}: {name!r}.{near_match(name, labels)} Found: {listing(labels)}.")
     return {label: by_identity[key] for label, key in present.items() if key in by_identity}
 

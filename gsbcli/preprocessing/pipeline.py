@@ -1,6 +1,8 @@
 """From a user's cells to the cells artifact."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +22,12 @@ from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
 from gsbcli.io.readers.names import unique
 from gsbcli.io.record import make_record
-from gsbcli.io.times import read_times, time_column
+from gsbcli.io.times import read_times
 from gsbcli.preprocessing import given, qc, qc_summary
 from gsbcli.preprocessing.genes import embed, prepare_genes
+from gsbcli.preprocessing.streaming import dask_session, should_stream
 
-__all__ = ["input_paths", "preprocess_adata", "preprocess_files"]
+__all__ = ["input_paths", "preprocess_adata", "preprocess_files", "preprocessed"]
 
 # These describe a matrix, an embedding or a graph that the artifact no longer has.
 _STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED)
@@ -33,7 +36,16 @@ _STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED
 def preprocess_files(inputs: list[Path], output: Path, config: Config) -> None:
     sources = input_paths(inputs, config)
     check_output(output, sources)
-    write_h5ad(_preprocess(read_time_course(inputs, config), config), output, sources)
+    with preprocessed(inputs, config) as cells:
+        write_h5ad(cells, output, sources)
+
+
+@contextmanager
+def preprocessed(inputs: list[Path], config: Config) -> Iterator[ad.AnnData]:
+    """The cells artifact. Write it inside the block: a streamed matrix is only computed then."""
+    lazy = should_stream(inputs, config)
+    with dask_session(config) if lazy else nullcontext():
+        yield _preprocess(read_time_course(inputs, config, lazy), config)
 
 
 def preprocess_adata(adata: ad.AnnData, config: Config) -> ad.AnnData:
@@ -94,8 +106,6 @@ def _annotations(
     """obs, obsm and uns of the cells to keep."""
     obs = adata.obs.drop(columns=[keys.TOTAL_COUNTS, keys.N_GENES, keys.MITO_PERCENT], errors="ignore")
     obs.index = unique(obs.index, "cell")
-    if config.data.time_map:
-        obs[keys.TIME_LABEL] = obs[time_column(obs, config.data)].astype(str).astype("category")
     obs = obs.assign(**{keys.TIME: times}, **{name: measures[name].to_numpy() for name in measures})[keep]
     obsm = {}
     for key, value in adata.obsm.items():

@@ -1,0 +1,103 @@
+"""The files to read, each with its name and time: from the command line, or from a sample sheet."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from gsbcli.config.schema import Config
+from gsbcli.errors import UsageError, listing
+from gsbcli.io import keys
+from gsbcli.io.readers.columns import read_text_columns, same_name, storable, typed
+from gsbcli.io.readers.formats import format_of
+from gsbcli.io.readers.table import Table, open_table
+
+_PATH_COLUMNS = ("path", "file", "filename", "filepath")
+_TIME_COLUMNS = ("time", "timepoint", "day")
+_SUFFIXES = re.compile(r"(\.(h5ad|h5|zarr|zip|loom|csv|tsv|txt|mtx|gz|bz2|xz))+$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sample:
+    path: Path
+    name: str
+    columns: dict[str, object] = field(default_factory=dict)  # the same for each of its cells
+
+
+def list_samples(paths: list[Path], config: Config, times: tuple[str, ...] = ()) -> list[Sample]:
+    sheets = [table for path in paths if (table := _as_sheet(path, config))]
+    if sheets and (len(paths) > 1 or times):
+        raise UsageError(f"{sheets[0].path} is a sample sheet, so it takes no other input and no --times.")
+    if times and len(times) != len(paths):
+        raise UsageError(
+            f"--times has {len(times)} value(s) for {len(paths)} input(s). Give one for each, in their order."
+        )
+    if sheets:
+        samples = _read_sheet(sheets[0], config)
+    else:
+        columns: list[dict[str, object]] = [{config.data.time_key or keys.TIME: time} for time in times]
+        samples = list(map(Sample, paths, _names(paths), columns or [{} for _ in paths]))
+    resolved = pd.Index([sample.path.resolve() for sample in samples])
+    if not resolved.is_unique:
+        raise UsageError(f"{resolved[resolved.duplicated()][0]} is given twice. Give each input once.")
+    return samples
+
+
+def _column(header: list[str], names: tuple[str, ...]) -> str | None:
+    return next((column for name in names for column in header if same_name(column, name)), None)
+
+
+def _as_sheet(path: Path, config: Config) -> Table | None:
+    if format_of(path) != "table":
+        return None
+    table = open_table(path, config.data.encoding)
+    # A table of cells may say which file each came from, and a gene may be called Path.
+    return table if len(table.header) < 50 and _lists_files(table) else None
+
+
+def _lists_files(table: Table) -> bool:
+    column = _column(table.header, _PATH_COLUMNS)
+    entries = [row[table.header.index(column)] for row in table.sample] if column else []
+    return bool(entries) and len(set(entries)) >= len(entries) / 2 and not "".join(entries).isdigit()
+
+
+def _read_sheet(table: Table, config: Config) -> list[Sample]:
+    text, data = read_text_columns(table), config.data
+    header = list(text.columns)
+    entries = text.pop(_column(header, _PATH_COLUMNS))
+    paths = [_locate(entry, line, table.path) for line, entry in entries.items()]
+    name_column = _column(header, ("sample", "sample_id", "name"))
+    names = list(text[name_column]) if name_column else []
+    if len(set(names) - {""}) < len(paths):
+        names = _names(paths)
+    wanted = (data.time_key, data.label_key)
+    columns = {storable(name, wanted, header): typed(list(text[name]), table, data.decimal) for name in text}
+    times = [name for name in columns if _column([name], _TIME_COLUMNS)]
+    if data.time_key is None and len(times) > 1:
+        raise UsageError(f"{table.path} has times in {listing(times)}. Pick one with --time-key.")
+    if data.time_key is None and times:
+        columns[keys.TIME] = pd.Categorical([str(time) for time in columns[times[0]]])
+    return [
+        Sample(path, name, {column: values[at] for column, values in columns.items()})
+        for at, (path, name) in enumerate(zip(paths, names, strict=True))
+    ]
+
+
+def _locate(entry: str, line: object, sheet: Path) -> Path:
+    """A relative path starts at the sheet, so that a project can be moved as a whole."""
+    for spelling in (entry, entry.replace("\\", "/")):
+        if entry and (path := sheet.parent / Path(spelling).expanduser()).exists():
+            return path
+    raise UsageError(
+        f"Line {line} of {sheet} names {entry!r}, which does not exist. Relative paths start at the sheet's folder."
+    )
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """The last part of the paths that tells them apart."""
+    for depth in range(1, 5):
+        names = [_SUFFIXES.sub("", path.absolute().parts[-depth:][0]) for path in paths]
+        if len(set(names)) == len(paths):
+            return names
+    return [str(number + 1) for number in range(len(paths))]

@@ -1,0 +1,90 @@
+"""Open a text file whatever its compression and encoding."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from gsbcli import console
+from gsbcli.errors import GsbError, UsageError
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# UTF-32's mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    with path.open("rb") as file:
+        start = file.read(8)
+    opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), open)
+    try:
+        with opener(path, "rb") as file:
+            yield file
+    except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+        raise GsbError(f"{path} is truncated or damaged ({error}). Copy or download it again.") from error
+
+
+def read_lines(path: Path, encoding: str | None, quiet: bool = False) -> Iterator[str]:
+    """Lines, however they end. A byte-order mark beats `encoding`, which may be meant for another file."""
+    with open_bytes(path) as file:
+        marked = _marked_encoding(path, file.read(4096), encoding)
+        file.seek(0)
+        try:
+            # Latin-1 hands the bytes over untouched, to be decoded a line at a time.
+            lines = io.TextIOWrapper(file, marked or "latin-1")
+            yield from lines if marked else _decoded(lines, path, encoding, quiet)
+        except UnicodeError as error:
+            raise UsageError(
+                f"{path} is not {marked or encoding or 'UTF-8 or cp1252'} text. Name its encoding with --encoding."
+            ) from error
+
+
+def _marked_encoding(path: Path, start: bytes, given: str | None) -> str | None:
+    if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+        return marked
+    if b"\0" not in start and not start.startswith(b"PK\x03\x04"):
+        return None
+    for name, zeros, others in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 20:
+            return name
+    if given and codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
+        return given
+    advice = "Save the sheet as CSV." if path.suffix.lower() in (".xls", ".xlsx", ".ods") else "See --help."
+    raise UsageError(f"{path} is not a text table, nor another format that gsb reads. {advice}")
+
+
+def _decoded(lines: IO[str], path: Path, encoding: str | None, quiet: bool) -> Iterator[str]:
+    for number, line in enumerate(lines, 1):
+        if not line.isascii():
+            raw = line.encode("latin-1")
+            try:
+                line = raw.decode("utf-8")
+            except UnicodeDecodeError as error:
+                line = raw.decode(encoding or "cp1252")
+                if not encoding and not quiet:
+                    quiet, near = True, line[max(0, error.start - 15) : error.start + 15].strip()
+                    console.warn(
+                        f"{path} is not UTF-8, and is read as Windows cp1252 (line {number}: {near!r}). "
+                        "If that looks wrong, name the code page with --encoding."
+                    )
+        yield line

@@ -41,11 +41,14 @@ class Direction:
         means = self.mean(q) + self._apply(lambda k: 1 - q + q * k, u - self.origin)
         return means, self._apply(lambda k: self.s2 * q * (1 - q + q * k), np.eye(len(self.origin)))
 
-    def sample(self, u: np.ndarray, stops: Sequence[float], rng: np.random.Generator) -> list[np.ndarray]:
-        """One exact path from each origin, at the rising `stops`: its end first, then a Brownian bridge."""
-        shocks = rng.standard_normal((len(u), len(self.gains))) * np.sqrt(self.s2 * self.gains)
-        end = self.target + (((u - self.origin) @ self.basis) * self.gains + shocks) @ self.basis.T
-        path, before = [], 0.0
+    def sample(
+        self, u: np.ndarray, stops: Sequence[float], rng: np.random.Generator, start: float = 0.0
+    ) -> list[np.ndarray]:
+        """One exact path from each U(start), at the rising `stops`: its end first, then a Brownian bridge."""
+        gains = self.gains / (1 - start + start * self.gains)
+        shocks = rng.standard_normal((len(u), len(gains))) * np.sqrt(self.s2 * (1 - start) * gains)
+        end = self.target + (((u - self.mean(start)) @ self.basis) * gains + shocks) @ self.basis.T
+        path, before = [], start
         for q in stops:
             if q >= 1:
                 u = end

@@ -89,9 +89,12 @@ class TrainingSettings(Section):
     ema_decay: Share = 0.98
 
 
-class MatchingSettings(TrainingSettings):
+class RegressionSettings(TrainingSettings):
     max_steps: Count = 6000
     patience: Count = 3
+
+
+class MatchingSettings(RegressionSettings):
     block_size: Annotated[int, Field(ge=2, le=4096)] = 256
 
 
@@ -111,9 +114,8 @@ class LikelihoodSettings(TrainingSettings):
     divergence: Literal["auto", "exact", "hutchinson"] = "auto"
 
 
-class ScoreSettings(TrainingSettings):
+class ScoreSettings(RegressionSettings):
     width: Annotated[Count, Field(le=4096)] = 128
-    max_steps: Count = 6000
     patience: Count = 5
 
 

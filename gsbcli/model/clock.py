@@ -1,0 +1,56 @@
+"""Steps of the clock q, and the probability-flow ODE on them.
+
+Steps are even in the angle θ, where q = sin² θ: short at both ends, where the drifts are steep.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+_STEPS = 32
+
+
+def steps_for(noise: float) -> int:
+    """Steps across a whole interval. More noise leaves less of the clock for forming the data's detail."""
+    return int(_STEPS * min(max(1.0, noise) ** 0.5, 8))
+
+
+def _angle(q: Any) -> Any:
+    return np.arcsin(np.sqrt(np.clip(q, 0, 1)))
+
+
+def knots_through(start: float, stops: Sequence[float], steps: int) -> tuple[np.ndarray, list[int]]:
+    """Knots from `start` through the rising `stops`, and which knot each stop is."""
+    knots, places = [start], []
+    for stop in stops:
+        first, last = _angle(knots[-1]), _angle(stop)
+        count = max(1, int(np.ceil(steps * (last - first) / (np.pi / 2) - 1e-9)))
+        knots += [*np.sin(np.linspace(first, last, count + 1)[1:-1]) ** 2, stop]
+        places.append(len(knots) - 1)
+    return np.array(knots), places
+
+
+def with_midpoints(knots: np.ndarray) -> np.ndarray:
+    """Where `solve_ode` asks for the velocity. The ends move in a little: a singular drift is 0/0 there."""
+    angles = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), _angle(knots))
+    return (np.sin(angles) ** 2).clip(1e-6, 1 - 1e-6)
+
+
+def solve_ode(velocity: Callable[[Any, int], Any], x: Any, knots: np.ndarray, places: list[int]) -> list[Any]:
+    """Runge and Kutta's fourth-order method in θ, on arrays or tensors. Returns x at `places`.
+
+    `velocity(x, i)` is dx/dq at `with_midpoints(knots)[i]`.
+    """
+    pace = np.sin(2 * _angle(with_midpoints(knots))).tolist()  # dq/dθ
+    path = []
+    for knot, step in enumerate(np.diff(_angle(knots)).tolist()):
+        i = 2 * knot
+        first = velocity(x, i) * pace[i]
+        second = velocity(x + step / 2 * first, i + 1) * pace[i + 1]
+        third = velocity(x + step / 2 * second, i + 1) * pace[i + 1]
+        fourth = velocity(x + step * third, i + 2) * pace[i + 2]
+        x = x + step / 6 * (first + 2 * (second + third) + fourth)
+        if knot + 1 in places:
+            path.append(x)
+    return path

@@ -1,0 +1,76 @@
+"""Many small networks of one shape, each a row of weights, so that one batched step trains them all."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+from torch.nn.functional import silu
+
+TIME_FEATURES = 4
+
+
+@dataclass(frozen=True)
+class Network:
+    """SiLU layers from (coordinates, time features) to coordinates."""
+
+    n_dims: int
+    width: int
+    depth: int
+
+    @property
+    def _shapes(self) -> list[tuple[int, int]]:
+        return list(pairwise([self.n_dims + TIME_FEATURES, *[self.width] * self.depth, self.n_dims]))
+
+    @property
+    def last_layer(self) -> slice:
+        return slice(-(self.width + 1) * self.n_dims, None)
+
+    def initial_weights(self, count: int, generator: torch.Generator) -> Tensor:
+        """(count, size). The last layer is zero, so an untrained network corrects nothing."""
+        parts = []
+        for inputs, outputs in self._shapes:
+            parts.append(torch.randn(count, inputs * outputs, generator=generator) * (GAIN / inputs) ** 0.5)
+            parts.append(torch.randn(count, outputs, generator=generator) * BIAS)
+        weights = torch.cat(parts, dim=1)
+        weights[:, self.last_layer] = 0
+        return weights
+
+    def layers(self, weights: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """Views of (count, size) weights as a matrix and a bias for each layer."""
+        sizes = [size for inputs, outputs in self._shapes for size in (inputs * outputs, outputs)]
+        parts = weights.split(sizes, dim=1)
+        return [
+            (matrix.unflatten(1, shape), bias[:, None])
+            for matrix, bias, shape in zip(parts[::2], parts[1::2], self._shapes, strict=True)
+        ]
+
+
+GAIN, BIAS = 1.0, 0.1
+
+
+def run_layers(layers: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:
+    """(count, rows, dimensions + time features) to (count, rows, dimensions)."""
+    for matrix, bias in layers[:-1]:
+        inputs = silu(torch.baddbmm(bias, inputs, matrix))
+    matrix, bias = layers[-1]
+    return torch.baddbmm(bias, inputs, matrix)
+
+
+def run_with_divergence(
+    layers: list[tuple[Tensor, Tensor]], inputs: Tensor, probes: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The outputs, and Σ vᵀ J v over `probes` of shape (count, probes, rows, dimensions).
+
+    Unit vectors give the divergence exactly, and one random sign vector gives Hutchinson's estimate.
+    The probes ride along with the forward pass, so training needs no second derivative of a graph.
+    """
+    tangents = probes
+    for matrix, bias in layers:
+        inputs = torch.baddbmm(bias, inputs, matrix)
+        tangents = (tangents.flatten(1, 2) @ matrix[:, : tangents.shape[3]]).unflatten(1, probes.shape[1:3])
+        if matrix is not layers[-1][0]:
+            gate = inputs.sigmoid()
+            inputs = inputs * gate
+            tangents = tangents * torch.addcmul(gate, inputs, 1 - gate)[:, None]
+    return inputs, (tangents * probes).sum(dim=(1, 3))

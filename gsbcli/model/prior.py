@@ -1,0 +1,104 @@
+"""The Gaussian bridge of every interval, and the prior artifact."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gsbcli import console
+from gsbcli.bridge.calibration import explicit_reference, make_reference
+from gsbcli.bridge.gaussian import Gaussian, bures_wasserstein_distance
+from gsbcli.bridge.interval import Interval
+from gsbcli.bridge.references import Reference
+from gsbcli.config.fitting import ReferenceSettings
+from gsbcli.config.schema import Config
+from gsbcli.errors import GsbError, listing
+from gsbcli.io import keys
+from gsbcli.io.record import make_record
+from gsbcli.model.moments import Snapshot, check_yaml_size, describe_snapshot, read_snapshots
+
+
+def intervals_of(snapshots: list[Snapshot], config: Config) -> list[Interval]:
+    if config.reference.fixes_noise() and "noise" in config.model_fields_set:
+        console.warn("The reference's own parameters set the noise, so `noise` in the config is not used.")
+    intervals = []
+    for first, second in pairwise(snapshots):
+        variance = (first.source.mean_variance + second.observed.mean_variance) / 2
+        size = max(np.square(first.source.mean).max(), np.square(second.observed.mean).max())
+        if variance <= 1e-26 * size:
+            raise GsbError(
+                f"The cells at times {first.time:g} and {second.time:g} do not vary at all. Check --use-rep."
+            )
+        reference = make_reference(config.reference, config.noise, variance, len(first.source.mean))
+        intervals.append(Interval(first.time, second.time, first.source, second.observed, reference))
+    return intervals
+
+
+def make_prior(snapshots: list[Snapshot], config: Config) -> dict[str, Any]:
+    check_yaml_size(len(snapshots[0].observed.mean), sum(2 + bool(one.grown) for one in snapshots))
+    intervals = [
+        {
+            "start": interval.start,
+            "end": interval.end,
+            "reference": interval.reference.describe(),
+            "noise": interval.noise,
+            "sigma_star_squared": interval.sigma_star_squared,
+            "bures_wasserstein_distance": bures_wasserstein_distance(interval.source, interval.target),
+            "cross_covariance": interval.cross_covariance.tolist(),
+        }
+        for interval in intervals_of(snapshots, config)
+    ]
+    return {
+        "reference": config.reference.model_dump(exclude_none=True),
+        "intervals": intervals,
+        "snapshots": [describe_snapshot(snapshot) for snapshot in snapshots],
+        keys.RECORD: make_record("prior", config, ["reference", "noise"]),
+    }
+
+
+def read_reference(described: Mapping[str, Any], n_dims: int) -> Reference:
+    return explicit_reference(ReferenceSettings.model_validate(dict(described)), n_dims)
+
+
+def read_prior(content: Mapping[str, Any], name: str, expected: list[Snapshot]) -> list[Interval]:
+    """The intervals of a prior artifact, which must have been made from the cells behind `expected`."""
+    snapshots = read_snapshots(content, name)
+    if difference := _difference(snapshots, expected):
+        raise GsbError(
+            f"The prior {name} does not match the cells: {difference}.\n"
+            "Make it again from these cells with the same flags, or leave out --prior."
+        )
+    n_dims = len(snapshots[0].observed.mean)
+    try:
+        return [
+            Interval(a.time, b.time, a.source, b.observed, read_reference(entry["reference"], n_dims))
+            for entry, (a, b) in zip(content["intervals"], pairwise(snapshots), strict=True)
+        ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise GsbError(
+            f"{name} is damaged: its intervals cannot be read ({error}). Make it again."
+        ) from error
+
+
+def _difference(found: list[Snapshot], expected: list[Snapshot]) -> str | None:
+    times, wanted = [one.time for one in found], [one.time for one in expected]
+    if times != wanted:
+        return f"it has the times {listing(times)}, and the cells to fit have {listing(wanted)}"
+    sizes = len(found[0].observed.mean), len(expected[0].observed.mean)
+    if sizes[0] != sizes[1]:
+        return f"it has {sizes[0]} dimensions, and the cells have {sizes[1]}"
+    for ours, theirs in zip(found, expected, strict=True):
+        if ours.n_cells != theirs.n_cells:
+            return f"at time {ours.time:g} it has {ours.n_cells:,} cells, not {theirs.n_cells:,}"
+        if not _alike(ours.observed, theirs.observed):
+            return f"its moments at time {ours.time:g} are those of other coordinates"
+        if not _alike(ours.source, theirs.source):
+            return f"at time {ours.time:g} it assumes other growth"
+    return None
+
+
+def _alike(first: Gaussian, second: Gaussian) -> bool:
+    """By mean and total variance, which shrinkage leaves alone."""
+    gap = np.abs(first.mean - second.mean).max() + abs(first.mean_variance**0.5 - second.mean_variance**0.5)
+    return bool(gap <= 1e-4 * second.mean_variance**0.5 + 1e-12 * np.abs(second.mean).max())

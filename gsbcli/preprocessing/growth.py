@@ -1,0 +1,104 @@
+"""Each cell's growth: from a column, from gene sets, or from unbalanced transport."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli import console
+from gsbcli.config.schema import Config
+from gsbcli.errors import ConvergenceError, GsbError
+from gsbcli.io.course import TimeCourse, column_of
+from gsbcli.model.neighbours import Neighbours, subsample
+
+# Unbalanced transport, on squared distances divided by their median.
+_EPSILON, _SOURCE_STIFFNESS = 0.05, 0.3
+_GROWTH_ITERATIONS = 3
+_MOST_CELLS = 2000
+
+
+def given_growth(course: TimeCourse, kept: np.ndarray, adata: ad.AnnData, config: Config) -> TimeCourse:
+    """`kept` marks the rows of `adata` that are in `course`."""
+    if config.growth.key:
+        growth = _from_column(column_of(adata.obs, config.growth.key, "--growth-key")[kept], course)
+    elif config.growth.gene_sets:
+        from gsbcli.preprocessing.growth_genes import growth_from_genes
+
+        growth = growth_from_genes(adata, config)[kept]
+    else:
+        return course
+    return _with_growth(course, growth)
+
+
+def _from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
+    growth = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(
+        dtype=float, na_value=np.nan, copy=True
+    )
+    growth[np.isnan(growth) & (course.times == course.times.max())] = 1.0  # the last snapshot's is never used
+    bad = np.flatnonzero(~(np.isfinite(growth) & (growth >= 0)))
+    if len(bad):
+        raise GsbError(
+            f"--growth-key {column.name!r} must hold the factor by which each cell multiplies in one unit of time "
+            f"(1 is no growth), but {len(bad):,} cells have a negative, missing or text value: "
+            f"{course.names[bad[0]]!r} has {str(column.iloc[bad[0]])!r}. For a rate r, give exp(r)."
+        )
+    return growth
+
+
+def _with_growth(course: TimeCourse, growth: np.ndarray) -> TimeCourse:
+    course = replace(course, growth=growth)
+    for start, end in pairwise(course.snapshot_times):
+        if not growth[course.times == start].any():
+            raise GsbError(
+                f"Every cell at time {start:g} has growth 0, so none would be left. 1 is no growth."
+            )
+        weights = np.asarray(course.weights_at(start, end - start))
+        effective = weights.sum() ** 2 / np.square(weights).sum()
+        if effective < 0.05 * len(weights):
+            console.warn(
+                f"By time {end:g}, growth leaves the weight of only about {effective:.0f} of the {len(weights):,} cells "
+                f"of time {start:g}. Check that it is per unit of this experiment's time (hours against days)."
+            )
+    return course
+
+
+def estimate_growth(course: TimeCourse, seed: int) -> TimeCourse:
+    """Let source cells change their mass where that is cheaper than moving it, as Waddington-OT does.
+
+    Snapshots do not show the size of the population, so growth is relative: its mean over an interval is 1.
+    """
+    growth, rng = np.ones(len(course.times)), np.random.default_rng(seed)
+    for start, end in pairwise(course.snapshot_times):
+        cells = course.at(start)
+        source, target = (one[subsample(len(one), _MOST_CELLS, rng)] for one in (cells, course.at(end)))
+        masses = Neighbours(source, _source_masses(source, target), seed).around(cells).mean(axis=1)
+        growth[course.times == start] = (masses / masses.mean()) ** (1 / (end - start))
+    low, high = np.quantile(growth[course.times < course.times.max()], [0.05, 0.95])
+    console.info(f"Estimated growth per unit of time: 90% of cells lie between {low:.3g} and {high:.3g}.")
+    return _with_growth(course, growth)
+
+
+def _source_masses(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    from scipy.spatial.distance import cdist
+
+    cost = cdist(source, target, "sqeuclidean")
+    cost = (cost - cost.min(axis=0)) / max(np.median(cost), 1e-3 * cost.mean(), 1e-300)
+    kernel, masses = np.exp(-np.minimum(cost / _EPSILON, 200)), np.ones(len(source))
+    for _ in range(_GROWTH_ITERATIONS):
+        rows, before = np.ones(len(source)), masses
+        for _ in range(2000):
+            # The target's marginal is met exactly; the source's is only drawn toward its present masses.
+            reach = kernel @ (1 / (rows @ kernel))
+            masses, previous = rows * reach, masses
+            masses /= masses.mean()
+            rows = (before / reach) ** (_SOURCE_STIFFNESS / (_SOURCE_STIFFNESS + _EPSILON))
+            rows /= rows.mean()
+            if previous is not before and np.abs(masses - previous).mean() < 1e-6:
+                break
+        else:
+            raise ConvergenceError(
+                "The estimate of growth did not converge. Give growth by column or gene sets."
+            )
+    return masses

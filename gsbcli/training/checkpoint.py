@@ -1,0 +1,84 @@
+"""Save a run's state as it goes, and take it up again only for the same data and settings."""
+
+import hashlib
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+
+from gsbcli import console
+from gsbcli.errors import GsbError
+from gsbcli.io import keys
+from gsbcli.io.h5ad import read_h5ad, record_of, set_record, write_h5ad
+from gsbcli.training.state import State
+
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+def checkpoint_path(model: Path) -> Path:
+    return model.with_name(f"{model.name.removesuffix('.h5ad')}.checkpoint.h5ad")
+
+
+def fingerprint(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, path: Path, record: Mapping[str, Any], data: str) -> None:
+        """`record` is the model's, and `data` a fingerprint of all that it is fitted on."""
+        self._path = path
+        self._record = dict(record) | {"kind": "checkpoint", "details": record["details"] | {"data": data}}
+        self._saved_at = -np.inf
+
+    def save(self, state: State) -> None:
+        if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
+            adata = ad.AnnData(uns={keys.STATE: dict(vars(state))})
+            set_record(adata, self._record)
+            write_h5ad(adata, self._path)
+            self._saved_at = time.monotonic()
+
+    def open(self, resume: bool) -> State | None:
+        if not self._path.exists():
+            if resume:
+                console.info(
+                    f"There is no checkpoint at {self._path}, so training starts from the beginning."
+                )
+            return None
+        adata = read_h5ad(self._path, ("checkpoint",))  # so that no other kind of file is ever replaced
+        if not resume:
+            console.warn(
+                f"Starting afresh, which replaces {self._path}. With --resume, training goes on from it."
+            )
+            return None
+        stored, ours = record_of(adata), self._record
+        advice = "Use the same ones, or leave out --resume to start afresh."
+        before, now = _flat(stored["settings"]), _flat(ours["settings"])
+        if changed := [
+            f"{key} was {before.get(key)}, is {now[key]}"
+            for key in now
+            if before.get(key, now[key]) != now[key]
+        ]:
+            raise GsbError(
+                f"The checkpoint {self._path} is from other settings: {'; '.join(changed[:5])}. {advice}"
+            )
+        if stored["details"]["data"] != ours["details"]["data"]:
+            raise GsbError(f"The checkpoint {self._path} is from other data, or another prior. {advice}")
+        state = State(**adata.uns[keys.STATE])
+        state.rounds_done = int(state.rounds_done)
+        console.info(f"Resuming after round {state.rounds_done}.")
+        return state
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        nested = isinstance(value, Mapping) and key != "time_map"
+        flat |= _flat(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat

@@ -1,0 +1,161 @@
+"""From cells to a model: moments, prior, and then whatever the trainer learns."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+
+from gsbcli import console
+from gsbcli.bridge.calibration import explicit_reference
+from gsbcli.bridge.gaussian import Gaussian
+from gsbcli.bridge.interval import Interval
+from gsbcli.config.fitting import ReferenceSettings
+from gsbcli.config.schema import Config
+from gsbcli.errors import UsageError
+from gsbcli.io.course import Ends, TimeCourse, check_snapshots, course_of, data_settings
+from gsbcli.io.record import make_record
+from gsbcli.model.devices import check_device
+from gsbcli.model.fitted import Model
+from gsbcli.model.moments import Snapshot, snapshots_of
+from gsbcli.model.prior import intervals_of, read_prior
+from gsbcli.preprocessing.growth import estimate_growth, given_growth
+from gsbcli.training.checkpoint import Checkpoint, fingerprint
+
+SECTIONS = ("data", "noise", "reference", "growth", "moments", "fit")
+_LEAST_NOISE_DRAWS = 20_000
+_SONG_BETAS = {"beta_min": 0.1, "beta_max": 20.0}
+
+
+def observed_course(adata: ad.AnnData, config: Config) -> TimeCourse:
+    """All cells, with the growth that a column or gene sets give them."""
+    return given_growth(*course_of(adata, config.data), adata, config)
+
+
+def training_course(course: TimeCourse, config: Config) -> TimeCourse:
+    """The cells to fit. Growth is estimated among these alone, so that a held-out time tells nothing."""
+    course = course.without(config.fit.hold_out)
+    if config.fit.times:
+        course = course.take(np.isin(course.times, [course.snapshot(t, "--times") for t in config.fit.times]))
+    check_snapshots(course, least=1 if config.fit.from_noise else 2)
+    return estimate_growth(course, config.seed) if config.growth.estimate else course
+
+
+def fit_cells(
+    adata: ad.AnnData,
+    config: Config,
+    prior: tuple[Mapping[str, Any], str] | None = None,
+    checkpoint: Path | None = None,
+    resume: bool = False,
+) -> Model:
+    """`prior` is a prior artifact and its name."""
+    check_settings(config, prior is not None)
+    settings = data_settings(adata, config.data)
+    found = {"label_key": settings.label_key, "time_key": settings.time_key}
+    return fit_course(observed_course(adata, config), config, found, prior, checkpoint, resume)
+
+
+def fit_course(
+    observed: TimeCourse,
+    config: Config,
+    details: Mapping[str, Any] | None = None,
+    prior: tuple[Mapping[str, Any], str] | None = None,
+    checkpoint: Path | None = None,
+    resume: bool = False,
+) -> Model:
+    course, fit = training_course(observed, config), config.fit
+    if fit.from_noise:
+        intervals = [_interval_from_noise(course, config)]
+    else:
+        snapshots = snapshots_of(course, config)
+        intervals = read_prior(*prior, snapshots) if prior else intervals_of(snapshots, config)
+    record = make_record(
+        "model",
+        config,
+        SECTIONS,
+        **(details or {}),
+        use_rep=course.rep,
+        n_dims=course.n_dims,
+        times=course.snapshot_times,
+        held_out=[time for time in observed.snapshot_times if time not in course.snapshot_times],
+        trainer=fit.trainer,
+        from_noise=fit.from_noise,
+        gaussian_prior=fit.gaussian_prior,
+        reference=intervals[0].reference.name,
+        noise=[float(f"{interval.noise:.6g}") for interval in intervals],
+    )
+    console.info(
+        f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} dimensions of {course.rep}."
+    )
+    if fit.trainer == "none":
+        return Model(course, intervals, None, None, record)
+    from gsbcli.training.learning import learn
+
+    ends = (
+        [_ends_from_noise(course, config.seed)]
+        if fit.from_noise
+        else [course.ends(i.start, i.end) for i in intervals]
+    )
+    saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
+    return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record)
+
+
+def check_settings(config: Config, has_prior: bool = False) -> None:
+    check_device(config.device)
+    fit, growth = config.fit, config.growth
+    if fit.trainer == "score" and not fit.from_noise:
+        raise UsageError(
+            "--trainer score generates cells from noise and cannot join snapshots. Add --from-noise."
+        )
+    if fit.trainer == "none" and not fit.gaussian_prior:
+        raise UsageError(
+            "--trainer none is the Gaussian prior alone, so --no-gaussian-prior would leave nothing."
+        )
+    if fit.from_noise and (has_prior or growth.key or growth.gene_sets or growth.estimate):
+        raise UsageError(
+            "--from-noise starts from a standard Gaussian, so it takes neither --prior nor growth."
+        )
+
+
+def _interval_from_noise(course: TimeCourse, config: Config) -> Interval:
+    target = Gaussian.from_cells(course.coordinates, shrink=config.moments.shrinkage == "ledoit-wolf")
+    source = Gaussian.standard(course.n_dims)
+    if config.fit.trainer != "score":
+        return intervals_of([Snapshot(0.0, 0, source), Snapshot(1.0, len(course.times), target)], config)[0]
+    return Interval(
+        0.0, 1.0, source, target, explicit_reference(_score_reference(course, target, config), course.n_dims)
+    )
+
+
+def _score_reference(course: TimeCourse, target: Gaussian, config: Config) -> ReferenceSettings:
+    """Unless it is given, enough noise to drown the data, as Song et al. advise."""
+    settings = config.reference
+    if settings.name not in ("ve", "vp", "subvp") and settings.model_fields_set:
+        raise UsageError(f"--trainer score takes --reference ve, vp or subvp, not {settings.name}.")
+    if settings.fixes_noise():
+        return settings
+    if "noise" in config.model_fields_set:
+        console.warn("--trainer score needs noise that drowns the data, so --noise is not used.")
+    if settings.name in ("vp", "subvp"):
+        return settings.model_copy(update=_SONG_BETAS | {"scale": target.mean_variance**0.5})
+    diameter = 2 * float(np.linalg.norm(course.coordinates, axis=1).max())
+    return ReferenceSettings(name="ve", sigma_min=diameter / 1000, sigma_max=diameter)
+
+
+def _ends_from_noise(course: TimeCourse, seed: int) -> Ends:
+    count = max(len(course.times), min(_LEAST_NOISE_DRAWS, 2**24 // course.n_dims))
+    return Ends(
+        np.random.default_rng(seed).standard_normal((count, course.n_dims), np.float32), course.coordinates
+    )
+
+
+def _fingerprint(course: TimeCourse, intervals: list[Interval]) -> str:
+    # Rounded, because a sum in another order changes the last digits of the moments.
+    prior = [
+        f"{i.reference.name} {i.noise:.6g} {i.reference.tau(1):.6g} {np.sum(i.reference.zeta(1)):.6g} {np.square(i.source.factor[0]).sum():.6g}"
+        for i in intervals
+    ]
+    return fingerprint(
+        [course.coordinates, course.times, course.growth, np.frombuffer(" ".join(prior).encode(), np.uint8)]
+    )

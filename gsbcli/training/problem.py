@@ -1,0 +1,112 @@
+"""One interval as a learning problem, in the coordinates v = (U − μ(½)) / unit that both directions share."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gsbcli.bridge.interval import Interval
+from gsbcli.config.schema import Config
+from gsbcli.io.course import Ends
+from gsbcli.model.devices import on_device, seeded
+from gsbcli.model.frame import Frame, make_frame
+from gsbcli.training.examples import Examples, HeldOut, join
+from gsbcli.training.pools import Pool, Split, draw_pairs, split_cells
+
+TIMES_PER_DRAW = 64
+_HELD_OUT_ROWS = 8192
+_CELLS_PER_DRAW = 3072
+_MOST_DIMS_FOR_LINEAR = 200  # past this, a solve for each time would cost more than the steps
+
+
+class Problem:
+    def __init__(
+        self, number: int, interval: Interval, ends: Ends, config: Config, device: torch.device
+    ) -> None:
+        self.device, self._block = device, config.fit.matching.block_size
+        self.frames = [
+            make_frame(interval, backward, config.fit.gaussian_prior) for backward in (False, True)
+        ]
+        forward, rng = self.frames[0], np.random.default_rng([config.seed, number])
+        self.noise, self.n_dims = forward.noise, len(forward.origin)
+        self.ends: list[Split] = []
+        for t, cells, weights in ((0, ends.source, ends.weights), (1, ends.target, None)):
+            v = (interval.reference.to_brownian(cells, t) - forward.mean(0.5)) / forward.unit
+            self.ends.append(split_cells(v, weights, config.fit.validation_share, rng, device))
+        generator = seeded(device, config.seed, number)
+        if (
+            config.fit.trainer == "matching"
+            and config.fit.gaussian_prior
+            and self.n_dims <= _MOST_DIMS_FOR_LINEAR
+        ):
+            first, second, _ = self._pairs(
+                [end.training for end in self.ends], 4 * _CELLS_PER_DRAW, generator
+            )
+            displacement = np.atleast_2d(np.cov((second - first).cpu().numpy().T)) * forward.unit**2
+            self.frames = [
+                frame.with_pairs(interval, bool(side), displacement) for side, frame in enumerate(self.frames)
+            ]
+        self._bases = [on_device(frame.basis, device) for frame in self.frames]
+        rows = min(_HELD_OUT_ROWS, 2**22 // self.n_dims)
+        first, second, cells = self._pairs([end.held_out for end in self.ends], rows, generator)
+        examples, untrained_loss = self._examples(first, second, generator)
+        self.held_out = HeldOut(examples, cells, untrained_loss)
+
+    def examples(self, rows: int, final: bool, generator: torch.Generator) -> Examples:
+        """At least `rows` shuffled examples for each direction."""
+        first, second, _ = self._pairs([end.pool(final) for end in self.ends], rows, generator)
+        return self._examples(first, second, generator)[0]
+
+    def _pairs(
+        self, pools: list[Pool], rows: int, generator: torch.Generator
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        count = -(-rows // TIMES_PER_DRAW) * TIMES_PER_DRAW
+        blocks = -(-min(count, _CELLS_PER_DRAW) // self._block)
+        pairs = draw_pairs(pools[0], pools[1], self.noise, count, blocks, self._block, generator)
+        return pools[0].cells[pairs[0]], pools[1].cells[pairs[1]], pairs
+
+    def _examples(self, first: Tensor, second: Tensor, generator: torch.Generator) -> tuple[Examples, Tensor]:
+        """Points on the Brownian bridge of each pair. Row i has time number i mod TIMES_PER_DRAW."""
+        offsets = torch.rand(TIMES_PER_DRAW, generator=generator, device=self.device).cpu().numpy()
+        p = (np.sin((np.arange(TIMES_PER_DRAW) + offsets) / TIMES_PER_DRAW * np.pi / 2) ** 2).clip(
+            1e-5, 1 - 1e-5
+        )
+        first, second = (end.view(-1, TIMES_PER_DRAW, self.n_dims) for end in (first, second))
+        between = torch.lerp(first, second, self._column(p))
+        shocks = torch.randn(between.shape, generator=generator, device=self.device)
+        between.addcmul_(shocks, self._column(np.sqrt(self.noise * p * (1 - p))))
+        forward, backward = (
+            self._regression(0, between, second, p),
+            self._regression(1, between, first, 1 - p),
+        )
+        return join([forward[0], backward[0]]), torch.stack([forward[1], backward[1]])
+
+    def _regression(self, side: int, v: Tensor, end: Tensor, q: np.ndarray) -> tuple[Examples, Tensor]:
+        """What the fixed parts of the drift leave of (end − z)/(1 − q), times √(1 − q) to even its noise."""
+        frame, root = self.frames[side], np.sqrt(1 - q)[:, None]
+        z = self.to_frame(side, v, q)
+        left = self.to_frame(side, end, np.ones(1)).mul_(on_device(1 / root, self.device))
+        left.addcmul_(z, on_device(1 / root + root * frame.rates(q), self.device), value=-1)
+        untrained_loss = left.square().mean()
+        if (linear := frame.linear(q)) is not None:
+            left -= (z.transpose(0, 1) @ on_device(linear * root[:, None], self.device)).transpose(0, 1)
+        weights = self._column(root[:, 0] * frame.output_scale(q)).expand(len(z), -1, -1)
+        parts = self.inputs(frame, z, q), left, weights
+        return Examples(*(part.flatten(0, 1)[None] for part in parts)), untrained_loss
+
+    def to_frame(self, side: int, v: Tensor, q: np.ndarray) -> Tensor:
+        """(rows, times, d) to the same shape."""
+        return (v - self.centres(side, q)) @ self._bases[side]
+
+    def centres(self, side: int, q: np.ndarray) -> Tensor:
+        frame = self.frames[side]
+        return on_device((frame.mean(q) - frame.mean(0.5)) / frame.unit, self.device)
+
+    def basis(self, side: int) -> Tensor:
+        return self._bases[side]
+
+    def inputs(self, frame: Frame, z: Tensor, q: np.ndarray) -> Tensor:
+        features = on_device(frame.time_features(q), self.device).expand(len(z), -1, -1)
+        return torch.cat([z * self._column(frame.input_scale(q)), features], dim=2)
+
+    def _column(self, values: np.ndarray) -> Tensor:
+        return on_device(values[:, None], self.device)

@@ -73,7 +73,7 @@ def embed(genes: Genes, config: Config) -> tuple[np.ndarray, Projection, np.ndar
         genes=whole.genes[variable],
         mean=whole.mean[variable],
         std=whole.std[variable],
-        loadings=reduction.principal_axes(matrix, n_components, config.seed),
+        loadings=reduction.principal_axes(matrix, whole.mean[variable], n_components, config.seed),
     )
     coordinates = np.concatenate(over_rows(matrix, projection.encode), dtype=np.float32)
     ratio = coordinates.var(axis=0, ddof=1, dtype=np.float64) / np.sum(projection.std**2)

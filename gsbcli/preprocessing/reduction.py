@@ -9,11 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from gsbcli.errors import GsbError
-from gsbcli.io.readers.blocks import Matrix, is_lazy, map_rows, over_rows
+from gsbcli.io.readers.blocks import Matrix, is_lazy, over_rows
 from gsbcli.io.readers.content import unlogged
 
 _FEWEST_TO_BIN = 200  # genes; Cell Ranger's flavour compares each with the others in one of 20 bins
 _VALUES_AT_ONCE = 2**20
+_FILL_FOR_DENSE = 1 / 8  # so that a passing dense copy is at most four times the sparse one
+_ARPACK_FLOPS_PER_VALUE = 30_000  # as many as BLAS does in the same time
 
 
 @dataclass(frozen=True)
@@ -72,21 +74,34 @@ def _cell_ranger_dispersion(mean: np.ndarray, variance: np.ndarray) -> np.ndarra
     return np.nan_to_num(table["dispersions_norm"].to_numpy(), nan=-np.inf, posinf=0.0)
 
 
-def principal_axes(matrix: Matrix, n_components: int, seed: int) -> np.ndarray:
+def principal_axes(matrix: Matrix, mean: np.ndarray, n_components: int, seed: int) -> np.ndarray:
     """Genes × components. Each axis points along its largest loading, whichever solver found it."""
     import scanpy as sc
 
+    centred = partial(_dense_and_centred, mean=mean.astype(np.float32))
     if is_lazy(matrix):
-        data, solver = map_rows(matrix, _in_float64, np.float64), "covariance_eigh"
+        data, solver = matrix.map_blocks(centred, meta=np.zeros((0, 0), np.float32)), "covariance_eigh"
     elif n_components >= min(matrix.shape) - 1:  # beyond ARPACK
-        data, solver = matrix.toarray(), "full"
+        data, solver = centred(matrix), "full"
+    elif _quicker_dense(matrix):
+        data, solver = centred(matrix), "covariance_eigh"
     else:
         data, solver = matrix, "arpack"
     holder = ad.AnnData(data)
-    sc.pp.pca(holder, n_components, svd_solver=solver, random_state=seed)
+    sc.pp.pca(holder, n_components, svd_solver=solver, random_state=seed if solver == "arpack" else 0)
     axes = np.asarray(holder.varm["PCs"], np.float32)
     return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(n_components)])
 
 
-def _in_float64(block: sparse.csr_matrix) -> sparse.csr_matrix:
-    return block.astype(np.float64)
+def _dense_and_centred(block: sparse.csr_matrix, mean: np.ndarray) -> np.ndarray:
+    """BLAS is many times quicker than a sparse product, and centring first makes float32 enough."""
+    dense = block.toarray()
+    dense -= mean
+    return dense
+
+
+def _quicker_dense(matrix: sparse.csr_matrix) -> bool:
+    """Whether one covariance and its eigenvectors cost less than ARPACK's hundreds of passes."""
+    n_cells, n_genes = matrix.shape
+    well_filled = matrix.nnz > _FILL_FOR_DENSE * n_cells * n_genes
+    return well_filled and (n_cells + 8 * n_genes) * n_genes**2 < _ARPACK_FLOPS_PER_VALUE * matrix.nnz

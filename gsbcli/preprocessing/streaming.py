@@ -13,7 +13,7 @@ from gsbcli.io.readers.formats import format_of
 from gsbcli.io.readers.samples import list_samples
 from gsbcli.io.readers.stores import stored_size
 
-_COPIES_IN_MEMORY = 4  # of the matrix, at the peak of an in-memory run
+_COPIES_IN_MEMORY = 5  # of the matrix, at the peak of an in-memory run
 _MANY_CELLS = 300_000
 _MANY_BYTES = 500_000_000
 _MOST_THREADS = 4  # each holds a chunk and a genes × genes matrix

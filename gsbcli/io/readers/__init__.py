@@ -20,11 +20,10 @@ from gsbcli.io.readers.loom import read_loom
 from gsbcli.io.readers.metadata import Metadata
 from gsbcli.io.readers.samples import Sample, list_samples
 from gsbcli.io.readers.stores import open_store, read_store
-from gsbcli.io.readers.table import open_table
 
 
 def read_inputs(paths: list[Path], config: Config) -> ad.AnnData:
-    """Cells as they are. The config's `preprocess` section, which describes the time course, is not applied."""
+    """Cells as they are. --times and --metadata describe the time course, so they are not applied."""
     return _read_all(list_samples(paths, config), config, (), lazy=False)
 
 
@@ -73,7 +72,7 @@ def _read(sample: Sample, config: Config, known_cells: Collection[str], lazy: bo
         case "mtx":
             adata = read_mtx(path, data)
         case _:
-            adata = read_count_table(open_table(path, data.encoding), data, known_cells)
+            adata = read_count_table(path, data, known_cells)
     if adata.n_obs == 0:
         raise UsageError(f"{path} has no cells.")
     for name, value in sample.columns.items():

@@ -55,11 +55,11 @@ def over_rows(matrix: Matrix, function: Callable[..., Result], *per_cell: np.nda
     return list(dask.compute(*tasks))
 
 
-def map_rows(matrix: Matrix, function: Callable[[Any], Any], dtype: type = np.float32) -> Matrix:
+def map_rows(matrix: Matrix, function: Callable[[Any], Any]) -> Matrix:
     """`function` turns each block into a CSR block of the same shape."""
     if not is_lazy(matrix):
         return function(matrix)
-    return matrix.map_blocks(function, dtype=dtype, meta=sparse.csr_matrix((0, 0), dtype=dtype))
+    return matrix.map_blocks(function, meta=sparse.csr_matrix((0, 0), dtype=np.float32))
 
 
 def select(matrix: Matrix, cells: np.ndarray | None = None, genes: np.ndarray | None = None) -> Matrix:

@@ -10,7 +10,8 @@ from gsbcli import console
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.readers.columns import read_text_columns, storable, typed
-from gsbcli.io.readers.table import NAME_COLUMN, open_table
+from gsbcli.io.readers.header import NAME_COLUMN
+from gsbcli.io.readers.table import open_table
 
 
 def _without_punctuation(names: pd.Index) -> pd.Index:

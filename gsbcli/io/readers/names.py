@@ -12,6 +12,7 @@ from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io import keys
 
 _GENE_ID = r"(?:ENS[A-Z]*G\d{6,}|WBGene\d+|FBgn\d+)(?:\.\d+)?$|\d+$"
+_DATE = r"\d{1,2}-(?:Mar|Sep|Dec|Oct)"
 _SYMBOL_COLUMN = re.compile(
     r"(gene|feature|hgnc|mgi|externalgene)?(short)?(symbol|name)s?|genes?|features?", re.IGNORECASE
 )
@@ -46,6 +47,8 @@ def with_symbols(var: pd.DataFrame, gene_key: str | None) -> pd.DataFrame:
         var[keys.GENE_ID] = np.asarray(ids, dtype=object)
         var.index = pd.Index(np.where(symbols.isna() | symbols.isin(["", "nan", "NA"]), ids, symbols))
     var.index = unique(var.index, "gene")
+    if len(dates := var.index[var.index.str.fullmatch(_DATE)]):
+        console.warn(f"A spreadsheet seems to have turned gene names into dates: {listing(dates, 4)}.")
     return var
 
 

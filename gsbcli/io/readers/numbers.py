@@ -22,7 +22,7 @@ class NumberReader:
     """Reads row after row. Which mark is the decimal one can only be settled by `finish`, after the last."""
 
     def __init__(self, where: str, delimiter: str, decimal: str | None) -> None:
-        self._where, self._delimiter = where, delimiter
+        self.where, self._delimiter = where, delimiter
         self._given = _MARKS[decimal] if decimal else None
         self._first: dict[str, str] = {}  # each mark seen, with where
         self._certain: set[str] = set()
@@ -82,6 +82,6 @@ class NumberReader:
 
     def _ambiguous(self, example: str) -> UsageError:
         return UsageError(
-            f"In {self._where}, a point or comma may mark decimals or thousands: {example}.\n"
+            f"In {self.where}, a point or comma may mark decimals or thousands: {example}.\n"
             "Name the decimal mark with --decimal point or --decimal comma."
         )

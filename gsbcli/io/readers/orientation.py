@@ -26,7 +26,7 @@ _DEFAULT_DIMENSIONS = 30
 def genes_in_rows(
     path: Path, corner: str, rows: Sequence[str], columns: Sequence[str], cells: Collection[str]
 ) -> bool:
-    """`cells` are the names that the metadata knows. The shape says nothing: either side can be the longer."""
+    """`cells` are the names that the metadata knows. Shape says nothing: either side may be the longer."""
     in_rows, in_columns = (sum(name in cells for name in names) / len(names) for names in (rows, columns))
     if max(in_rows, in_columns) > 0.5 > min(in_rows, in_columns):
         return in_columns > in_rows
@@ -57,8 +57,9 @@ def _are_genes(names: Sequence[str]) -> bool:
 
 
 def named_axes(columns: Sequence[str]) -> list[int]:
-    """The positions of the columns named like the axes of an embedding, if most are."""
+    """The columns named like the axes of an embedding, if most are: PC1, PC2, ..., PC10 in that order."""
     axes = [at for at, name in enumerate(columns) if _AXIS.fullmatch(name)]
+    axes.sort(key=lambda at: (int(re.sub(r"\D", "", columns[at]) or 0), columns[at].lower()))
     return axes if len(axes) >= len(columns) / 2 else []
 
 

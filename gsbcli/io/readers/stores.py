@@ -14,6 +14,7 @@ from gsbcli.io.h5ad import read_h5ad, reading, record_of
 from gsbcli.io.record import check_record
 
 _VALUES_PER_CHUNK = 8_000_000
+_CELLS_PER_CHUNK = 10_000  # PCA makes a chunk's variable genes dense
 _BYTES_PER_VALUE = 8  # a float32 and its column
 
 
@@ -87,5 +88,5 @@ def open_store(path: Path, is_zarr: bool, chunk_cells: int | None) -> ad.AnnData
 
 def _lazy(matrix: Any, chunk_cells: int | None) -> Any:
     (n_cells, n_genes), size = _shape_and_size(matrix)
-    rows = chunk_cells or max(1, _VALUES_PER_CHUNK * n_cells // max(1, size))
+    rows = chunk_cells or min(_CELLS_PER_CHUNK, _VALUES_PER_CHUNK * n_cells // max(1, size))
     return ad.experimental.read_elem_lazy(matrix, chunks=(max(1, min(rows, n_cells)), n_genes))

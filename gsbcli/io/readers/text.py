@@ -16,7 +16,7 @@ from gsbcli.errors import GsbError, UsageError
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh91": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 # UTF-32's mark starts with UTF-16's, so it comes first.
@@ -69,8 +69,12 @@ def _marked_encoding(path: Path, start: bytes, given: str | None) -> str | None:
             return name
     if given and codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
         return given
-    advice = "Save the sheet as CSV." if path.suffix.lower() in (".xls", ".xlsx", ".ods") else "See --help."
-    raise UsageError(f"{path} is not a text table, nor another format that gsb reads. {advice}")
+    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise UsageError(f"{path} is a spreadsheet. Save the sheet as CSV.")
+    raise UsageError(
+        f"{path} is not text (it has NUL bytes), nor .h5ad, zarr, loom or a Cell Ranger matrix. "
+        "If it is an archive, unpack it first."
+    )
 
 
 def _decoded(lines: IO[str], path: Path, encoding: str | None, quiet: bool) -> Iterator[str]:

@@ -1,0 +1,135 @@
+"""Read the numbers of a text table a row at a time, so that they are never dense."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gsbcli.config.inputs import DataSettings
+from gsbcli.errors import GsbError, UsageError, listing
+from gsbcli.io.readers.columns import storable, typed
+from gsbcli.io.readers.header import NAME_COLUMN, are_names
+from gsbcli.io.readers.numbers import MISSING, NumberReader, is_number
+from gsbcli.io.readers.table import Table, tidy
+
+# Numeric columns that describe a row, and are neither a gene nor a cell.
+_ANNOTATION = re.compile(
+    r"time|timepoint|days?|hours?|weeks?|batch|rep|replicate|sample|donor|label|celltype|growth|clone|weight"
+    r"|(seurat)?clusters?|leiden|louvain|n(counts?|genes?|features?)(rna)?|percentmt|total(counts)?|sum"
+    r"|chr|start|end|length|entrez(gene)?(id)?"
+)
+_MOST_TEXT_COLUMNS = 20
+
+
+@dataclass(frozen=True)
+class Grid:
+    values: sparse.csr_matrix
+    rows: pd.DataFrame  # the row names, with the columns that describe them
+    columns: pd.DataFrame
+    corner: str | None  # the header of the row names; None where the rows have none
+
+
+def read_grid(table: Table, settings: DataSettings) -> Grid:
+    wanted, header = (settings.time_key, settings.label_key, settings.gene_key), table.header
+    asked = {at for at, name in enumerate(header) if storable(name, wanted, header) in wanted}
+    named, described, numeric = _sort_columns(table, asked)
+    columns = pd.DataFrame(index=pd.Index([header[at] for at in numeric], dtype=object))
+    numbers = NumberReader(str(table.path), table.delimiter, settings.decimal)
+    others = sorted(set(range(len(header))) - set(numeric), reverse=True)
+    names: list[str] = []
+    notes, positions, values = [], [], []
+    for line, row in table.rows():
+        name = str(len(names)) if named is None else tidy(row[named])
+        note = [tidy(row[at]) for at in described]
+        for at in others:
+            del row[at]
+        if not asked and name in wanted[:2]:  # genes are in rows, and this one holds times or labels
+            columns[name] = typed([tidy(field) for field in row], table, settings.decimal)
+            continue
+        if name.lower() in ("", "total", "sum"):
+            raise GsbError(f"Line {line} of {table.path} is named {name!r}, which is no cell or gene.")
+        parsed = _read_row(numbers, row, f"line {line}, row {name!r}", columns.index)
+        names.append(name)
+        notes.append(note)
+        positions.append(np.flatnonzero(parsed).astype(np.int32))
+        values.append(parsed[positions[-1]])
+    numbers.finish()
+    if not names:
+        raise UsageError(f"{table.path} has a header but no rows of numbers.")
+    rows = pd.DataFrame(index=pd.Index(names, dtype=object))
+    for at, fields in zip(described, zip(*notes, strict=True), strict=True):
+        name = storable(header[at] or f"column {at + 1}", wanted, header)
+        rows[name] = typed(fields, table, settings.decimal)
+    entries = (np.concatenate(values), np.concatenate(positions), np.cumsum([0, *map(len, positions)]))
+    matrix = sparse.csr_matrix(entries, shape=(len(names), len(numeric)))
+    return Grid(matrix, rows, columns, None if named is None else header[named])
+
+
+def _sort_columns(table: Table, asked: set[int]) -> tuple[int | None, list[int], list[int]]:
+    """The column that names the rows, those that describe them, and those of values."""
+    header = table.header
+    described = [
+        at
+        for at, name in enumerate(header)
+        if at in asked
+        or not name
+        or NAME_COLUMN.fullmatch(name)
+        or _ANNOTATION.fullmatch(re.sub(r"[\s_.-]", "", name).lower())
+        or not _is_numeric([row[at] for row in table.sample[:15]])
+    ]
+    first = [row[0] for row in table.sample]
+    if len(first) > 4 and first in ([str(start + n) for n in range(len(first))] for start in (0, 1)):
+        described = sorted({0, *described})  # row numbers, under whatever header
+    numeric = sorted(set(range(len(header))) - set(described))
+    _check_header(table, numeric, described)
+    naming = (at for at in described if at not in asked and _names_rows(table, at))
+    named = next(naming, None)
+    for at in described:
+        if not header[at] and at != named and any(is_number(row[at]) for row in table.sample):
+            raise UsageError(f"Column {at + 1} of {table.path} holds values, but has no name in the header.")
+    return named, [at for at in described if at != named], numeric
+
+
+def _names_rows(table: Table, at: int) -> bool:
+    name, fields = table.header[at], [row[at] for row in table.sample]
+    if not name or NAME_COLUMN.fullmatch(name):
+        return are_names(fields)
+    return at == 0 and not _ANNOTATION.fullmatch(name.lower()) and are_names(fields)
+
+
+def _is_numeric(fields: list[str]) -> bool:
+    present = [field for field in fields if field not in MISSING]
+    return 2 * sum(map(is_number, present)) >= len(present)
+
+
+def _check_header(table: Table, numeric: list[int], described: list[int]) -> None:
+    names = [table.header[at] for at in numeric]
+    if len(described) > max(_MOST_TEXT_COLUMNS, len(numeric)) or not numeric:
+        raise UsageError(
+            f"{table.path} is not a table of counts or coordinates: its columns are "
+            f"{listing(table.header, 6)}.\n"
+            "A table about cells goes to --metadata, and a sample sheet needs a `path` column."
+        )
+    corner = table.header[0]
+    numbered = len(set(names)) == len(names) and all(name.isdigit() for name in names)
+    if all(map(is_number, names)) and not (numbered and (not corner or NAME_COLUMN.fullmatch(corner))):
+        raise UsageError(
+            f"{table.path} seems to have no header: line {table.header_line} holds numbers "
+            f"({listing(names, 4)}). Add a line that names the columns."
+        )
+
+
+def _read_row(numbers: NumberReader, fields: list[str], place: str, columns: pd.Index) -> np.ndarray:
+    try:
+        parsed = numbers.read(fields, place)
+        if np.isfinite(parsed).all():
+            return parsed
+        at, problem = int(np.argmin(np.isfinite(parsed))), "is missing, NaN or infinite"
+    except ValueError as error:
+        at, problem = error.args[0], "is not a number"
+    raise GsbError(
+        f"In {numbers.where}, {place}, column {columns[at]!r}, the value {fields[at][:40]!r} {problem}.\n"
+        "Replace it, or remove that row or column."
+    )

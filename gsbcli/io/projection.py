@@ -37,6 +37,14 @@ class Projection:
     def first(self, n_dims: int) -> "Projection":
         return self if self.loadings is None else replace(self, loadings=self.loadings[:, :n_dims])
 
+    @property
+    def mark(self) -> list[float]:
+        """A few numbers that tell this embedding from another."""
+        return [] if self.loadings is None else self.loadings[:8, 0].astype(float).round(6).tolist()
+
+    def has_mark(self, mark: list[float]) -> bool:
+        return len(mark) == len(self.mark) and np.allclose(mark, self.mark, atol=1e-4)
+
     def to_uns(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 

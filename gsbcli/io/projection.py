@@ -50,4 +50,7 @@ class Projection:
 
     @classmethod
     def from_uns(cls, stored: Mapping[str, Any] | None) -> "Projection | None":
-        return None if stored is None else cls(**({"loadings": None} | dict(stored)))
+        if stored is None:
+            return None
+        fields: dict[str, Any] = {"loadings": None, **stored}
+        return cls(**fields)

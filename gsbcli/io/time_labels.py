@@ -37,6 +37,7 @@ _TAGGED = re.compile(
     rf"((?:{_WORD}[_ ])*?)([a-z]+[_ ]?{_NUMBER}|{_NUMBER}[_ ]?[a-z]+)((?:[_ -]{_WORD})*)", re.ASCII
 )
 _THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)")
+_BACKWARD = re.compile(r"(?<![a-z])(pre|before|prior|minus|neg)(?![a-z])")
 _LONGEST = 60  # past this a text is no time label, and the patterns could take long
 
 
@@ -65,7 +66,7 @@ def read_label(label: str) -> Reading | None:
     text = normal_form(label)
     if (value := plain_number(text)) is not None:
         return Reading(value) if abs(value) < float("inf") else None
-    if len(text) > _LONGEST or _THOUSANDS.search(text):
+    if len(text) > _LONGEST or _THOUSANDS.search(text) or _BACKWARD.search(text):
         return None
     return _two_units(text) or _single(text) or _tagged(text)
 

@@ -29,7 +29,8 @@ def on_one_scale(labels: list[str], where: str) -> dict[str, Reading]:
     hyphenated = [label for label, reading in readings.items() if reading.hyphenated]
     if 0 < len(hyphenated) < sum(bool(reading.unit) for reading in readings.values()):
         raise UsageError(
-            f"In {where}, the hyphen of {listing(hyphenated)} may or may not be a minus sign.\n{HOW_TO_SETTLE}"
+            f"In {where}, the hyphen of {listing(hyphenated)} may or may not be a minus sign.\n"
+            f"{HOW_TO_SETTLE}"
         )
     # A bare 0 is the same in every unit.
     units = {reading.unit for reading in readings.values() if reading.unit or reading.value}

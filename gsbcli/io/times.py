@@ -66,9 +66,9 @@ def _labels(column: pd.Series, where: str) -> tuple[np.ndarray, list[str]]:
     codes, values = pd.factorize(column, use_na_sentinel=False)
     if len(values) > limits.TIME_POINTS or len(values) > max(10, len(column) / 2):
         raise UsageError(
-            f"There are {len(values):,} different times among {len(column):,} cells in {where}, but gsb needs "
-            "snapshots: many cells at each time.\nBin the times first (pandas.cut does it), or pick another "
-            "column with --time-key."
+            f"There are {len(values):,} different times among {len(column):,} cells in {where}, but gsb "
+            "needs snapshots: many cells at each time.\nBin the times first (pandas.cut does it), or pick "
+            "another column with --time-key."
         )
     merged, labels = pd.factorize(np.array([_text(value) for value in np.asarray(values)], dtype=object))
     return merged[codes], list(labels)

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
+from gsbcli.errors import UsageError
+from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, as_rows, map_rows, over_rows, row_sums, with_values
 from gsbcli.io.readers.content import find_content
 
@@ -15,7 +17,11 @@ UNLOGGED = ("counts", "normalised")
 
 def log_normalised(adata: ad.AnnData, settings: DataSettings | None = None) -> sparse.csr_matrix:
     """X as float32 CSR, over `adata.var_names`. Values that are already logged or scaled stay as they are."""
+    if adata.X is None or not adata.n_vars:
+        raise UsageError("These cells have no expression in X, and genes are needed here.")
     matrix = as_rows(adata.X)
+    if keys.PREPROCESSING in adata.uns:  # `preprocess` has settled it, perhaps with the user's help
+        return matrix
     given = settings.content if settings else "auto"
     if find_content(matrix, adata.obs_names, adata.var_names, "X", given).kind not in UNLOGGED:
         return matrix

@@ -18,7 +18,9 @@ from gsbcli.io.readers.expression import Expression, find_expression
 from gsbcli.preprocessing.content import UNLOGGED, normalise_and_log
 
 _FEWEST_SHARED = 0.5
-_SAME_TOTAL = 0.1  # in log: logged cells whose total is this near the model's were normalised as it was
+# Logged cells whose total is this near the model's (in log) were normalised as it was. The total is only
+# an estimate when genes were removed after normalising.
+_SAME_TOTAL, _SAME_ESTIMATED_TOTAL = 0.01, 0.1
 
 
 def project_cells(adata: ad.AnnData, projection: Projection, config: Config) -> np.ndarray:
@@ -45,8 +47,9 @@ def project_cells(adata: ad.AnnData, projection: Projection, config: Config) -> 
 def _made_with(adata: ad.AnnData, projection: Projection) -> bool:
     """Whether these are cells from the very preprocessing that made the projection."""
     own = Projection.from_uns(adata.uns.get(keys.PROJECTION))
-    from_preprocess = own is not None and keys.PREPROCESSING in adata.uns and adata.X is not None
-    return from_preprocess and own is not None and np.array_equal(own.mean, projection.mean)
+    if own is None or keys.PREPROCESSING not in adata.uns or adata.X is None:
+        return False
+    return np.array_equal(own.mean, projection.mean)
 
 
 def _positions(var: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
@@ -68,7 +71,7 @@ def _align(var: pd.DataFrame, projection: Projection) -> np.ndarray:
         alike = sum(re.sub(r"\W", "", name).lower() in folded for name in missing) > n / 2
         advice = "They differ in case or punctuation: is it the same species?" if alike else "See --gene-key."
         raise UsageError(
-            f"Only {n - len(missing):,} of the model's {n:,} genes are among those of the new cells, and at least "
+            f"Only {n - len(missing):,} of the model's {n:,} genes are in the new cells, and at least "
             f"{_FEWEST_SHARED:.0%} are needed.\nThe model has {listing(missing, 3)}; the new cells have "
             f"{listing(var.index, 3)}. {advice}"
         )
@@ -93,8 +96,9 @@ def _as_in_training(expression: Expression, projection: Projection) -> sparse.cs
     ):
         fitted = "scaled" if projection.scaled else "log-normalised"
         raise GsbError(
-            f"The new cells have {DESCRIPTIONS[content.kind]}, which gsb cannot turn into the {fitted} values "
-            "that the model was fitted on.\nGive them in the same form as the fitted cells; --layer picks a layer."
+            f"The new cells have {DESCRIPTIONS[content.kind]}, which gsb cannot turn into the {fitted} "
+            "values that the model was fitted on.\n"
+            "Give them in the same form as the fitted cells; --layer picks a layer."
         )
     if not projection.target_sum:
         return matrix
@@ -107,7 +111,8 @@ def _as_in_training(expression: Expression, projection: Projection) -> sparse.cs
     target = projection.target_sum * share
     values = (matrix if content.kind in UNLOGGED else unlogged(matrix, content.base)) @ sparse.diags(counted)
     if content.kind == "logged" and content.base in (None, np.e):
-        if abs(np.log(np.median(row_sums(values)) / target)) < _SAME_TOTAL:
+        tolerance = _SAME_TOTAL if content.total else _SAME_ESTIMATED_TOTAL
+        if abs(np.log(np.median(row_sums(values)) / target)) < tolerance:
             return matrix
         if content.base is None:
             console.warn("The new cells were logged on another scale, and are renormalised as natural logs.")

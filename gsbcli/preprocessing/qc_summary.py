@@ -27,8 +27,8 @@ def check_times_survive(qc: pd.DataFrame) -> None:
         )
         raise GsbError(
             f"QC removed every cell at time {listing(emptied['time'])} ({causes}).\n"
-            "Loosen --min-counts, --max-counts, --min-genes or --max-mito-percent, or leave that time out with "
-            "--drop-time."
+            "Loosen --min-counts, --max-counts, --min-genes or --max-mito-percent, or leave that time "
+            "out with --drop-time."
         )
 
 
@@ -39,15 +39,16 @@ def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
             found.append(f"QC kept only {row['kept']:,.0f} of {row['cells']:,.0f} cells at time {time}.")
         if row["kept"] < _HANDFUL:
             found.append(
-                f"Time {time} has only {row['kept']:.0f} cell(s), too few to describe a population. Pool it with "
-                "a neighbour (--map-time) or leave it out (--drop-time)."
+                f"Time {time} has only {row['kept']:.0f} cell(s), too few to describe a population. "
+                "Pool it with a neighbour (--map-time) or leave it out (--drop-time)."
             )
     depth = qc["median_counts"].dropna()
     if len(depth) and depth.max() > _DEPTH_RATIO * depth.min():
         found.append(
-            f"Sequencing depth differs {depth.max() / depth.min():.1f}-fold between time points (median counts "
-            f"{depth.min():,.0f} at time {depth.idxmin()}, {depth.max():,.0f} at time {depth.idxmax()}). "
-            "Normalisation does not remove all of that, so some change over time may be technical."
+            f"Sequencing depth differs {depth.max() / depth.min():.1f}-fold between time points (median "
+            f"counts {depth.min():,.0f} at time {depth.idxmin()}, {depth.max():,.0f} at time "
+            f"{depth.idxmax()}). Normalisation does not remove all of that, so some change over time may be "
+            "technical."
         )
     if len(depth) and depth.min() < _DROPLET_COUNTS and n_genes > _WHOLE_TRANSCRIPTOME:
         found.append(

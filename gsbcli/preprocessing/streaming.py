@@ -37,8 +37,8 @@ def should_stream(inputs: list[Path], config: Config) -> bool:
     large = _COPIES_IN_MEMORY * size > _memory() / 2 or (cells > _MANY_CELLS and size > _MANY_BYTES)
     if large and not find_spec("dask"):
         console.warn(
-            f"The input may take {_COPIES_IN_MEMORY * size / 1e9:.0f} GB of memory. With Dask it would be read in "
-            'chunks: pip install ".[dask]" from a clone of gsb.'
+            f"The input may take {_COPIES_IN_MEMORY * size / 1e9:.0f} GB of memory. With Dask it would "
+            'be read in chunks: pip install ".[dask]" from a clone of gsb.'
         )
         return False
     return large

@@ -73,7 +73,7 @@ def test_cell_ranger_folders_with_times(preprocess, counts, assert_as_clean, tmp
 def test_sample_sheet_with_repeated_barcodes_and_other_genes(gsb, preprocess, counts, clean, tmp_path):
     lines = ["sample;path;time;donor"]
     for day, part in zip((0, 1, 2, 4, 7), by_day(counts), strict=True):
-        frame = part.to_df().sample(frac=1, axis=1, random_state=day).assign(**{f"only{day}": 5.0})
+        frame = part.to_df().sample(frac=1, axis=1, random_state=day).assign(**{f"only{day}": np.float32(5)})
         preprocess.write(ad.AnnData(frame.set_axis([f"AAAC{n}" for n in range(60)])), f"{day}.h5ad")
         lines.append(f"s{day};{day}.h5ad;{day},0;d{day % 2}")
     sheet = tmp_path / "sheet.csv"

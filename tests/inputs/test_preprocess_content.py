@@ -56,6 +56,8 @@ def test_unclear_values_are_asked_for(preprocess, counts):
     unclear = with_x(counts, np.random.default_rng(0).uniform(0, 35, counts.shape))
     preprocess.fails(unclear, says="--content", code=2)
     assert preprocess(unclear, "--content", "logged").X.max() > 30
+    preprocess(with_x(counts, FORMS["logged"](counts)), "--content", "counts")
+    assert "looks logged" in preprocess.err
 
 
 def test_counts_mixed_with_logs_are_refused(preprocess, counts):
@@ -65,6 +67,7 @@ def test_counts_mixed_with_logs_are_refused(preprocess, counts):
 
 def test_counts_are_found_in_a_layer_or_raw(preprocess, counts, assert_as_clean):
     layered = with_x(counts, scaled(counts))
+    layered.X[:, 3] = np.nan  # as scaling leaves a constant gene
     layered.layers.update(spliced=counts.X * 2, raw_counts=counts.X)
     assert_as_clean(preprocess(layered))
     assert preprocess(layered, "--layer", "spliced").layers["counts"].max() == 2 * counts.X.max()
@@ -114,6 +117,12 @@ def test_new_cells_land_where_the_fitted_ones_are(project, counts, clean, form):
     new.var_names = [*kept.var_names[::-1], "stranger"]
     np.testing.assert_allclose(project(new), clean.obsm["X_pca"], atol=1e-3)
     np.testing.assert_allclose(project(clean), clean.obsm["X_pca"], atol=1e-4)
+
+
+def test_new_cells_logged_at_a_slightly_other_total(project, counts, clean):
+    kept, total = counts[clean.obs_names].copy(), 1.05 * clean.uns["gsb_projection"]["target_sum"]
+    new = with_x(kept, np.log1p(normalised(kept) * total / 1e4))
+    np.testing.assert_allclose(project(new), clean.obsm["X_pca"], atol=1e-3)
 
 
 def test_new_cells_that_lack_genes(project, counts, clean, capsys):

@@ -26,6 +26,7 @@ def test_larry_is_logged_once_and_keeps_its_clones(preprocess, real_data):
     np.testing.assert_allclose(np.expm1(cells.X.toarray()).sum(axis=1), 1e4, rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::anndata.OldFormatWarning")
 def test_reprogramming_is_not_logged_again(preprocess, real_data):
     cells = preprocess(real_data / "reprogramming.h5ad")
     given = ad.read_h5ad(real_data / "reprogramming.h5ad")[cells.obs_names, cells.var_names]

@@ -57,6 +57,7 @@ def test_readings(labels, expected):
         [True, False],
         ["E18.5", "P0"],
         ["2", "8h"],
+        ["2h before", "4h"],
         ["30m", "1h"],
         ["1,000", "2"],
         ["D-1", "D0", "D2"],

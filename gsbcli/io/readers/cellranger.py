@@ -49,8 +49,9 @@ def _find_matrix(folder: Path, genome: str | None) -> Path:
         if len(found) == 1:
             return found[0]
         if found:
+            names = [file.relative_to(folder) for file in found]
             raise UsageError(
-                f"{folder} holds several matrices: {listing([file.relative_to(folder) for file in found], 4)}.\n"
+                f"{folder} holds several matrices: {listing(names, 4)}.\n"
                 "Give each sample's as an input of its own, or pick a genome's folder with --genome."
             )
     raise UsageError(f"{folder} is a folder, but holds neither Cell Ranger's matrix.mtx nor a zarr store.")
@@ -70,8 +71,8 @@ def read_mtx(path: Path, settings: DataSettings) -> ad.AnnData:
         matrix = sparse.csr_matrix(scipy_io.mmread(file).T, dtype=np.float32)
     if matrix.shape != (len(barcodes), len(genes)):
         raise GsbError(
-            f"{matrix_file} is {matrix.shape[1]:,} genes × {matrix.shape[0]:,} cells, but {genes_file.name} has "
-            f"{len(genes):,} lines and {barcodes_file.name} has {len(barcodes):,}.\n"
+            f"{matrix_file} is {matrix.shape[1]:,} genes × {matrix.shape[0]:,} cells, but "
+            f"{genes_file.name} has {len(genes):,} lines and {barcodes_file.name} has {len(barcodes):,}.\n"
             "They must be of one sample, with genes in rows and no header lines."
         )
     ids, names = [row[0] for row in genes], [row[:2][-1] for row in genes]

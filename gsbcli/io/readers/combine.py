@@ -88,14 +88,14 @@ def _check_alike(samples: dict[str, Expression]) -> None:
     for name, other in others:
         if other.kind != first.kind:
             raise UsageError(
-                f"{first_name!r} has {DESCRIPTIONS[first.kind]}, but {name!r} has {DESCRIPTIONS[other.kind]}. "
-                "Give raw counts for every input."
+                f"{first_name!r} has {DESCRIPTIONS[first.kind]}, but {name!r} has "
+                f"{DESCRIPTIONS[other.kind]}. Give raw counts for every input."
             )
         bases_differ = first.base and other.base and first.base != other.base
         if bases_differ or (
             first.total and other.total and not np.isclose(first.total, other.total, rtol=0.05)
         ):
             raise UsageError(
-                f"{first_name!r} and {name!r} were normalised or logged on different scales, which would look "
-                "like change over time. Give raw counts for every input."
+                f"{first_name!r} and {name!r} were normalised or logged on different scales, which would "
+                "look like change over time. Give raw counts for every input."
             )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gsbcli import console
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, with_values
 
@@ -49,6 +50,9 @@ def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, g
     sample = sample[np.diff(sample.indptr) > 0]
     logged = _as_logged(sample) if low >= 0 and high <= _SURELY_NOT_LOG else None
     if given != "auto":
+        whole = bool((sample.data == np.rint(sample.data)).all())
+        if (given == "logged" and whole) or (given in ("counts", "normalised") and logged and not whole):
+            console.warn(f"--content is {given}, but {where} looks {'like counts' if whole else 'logged'}.")
         return logged if logged and given == "logged" else Content(given)
     if low < 0:
         return Content("scaled")
@@ -69,7 +73,12 @@ def _judge(sample: sparse.csr_matrix, high: float, logged: Content | None, where
     whole_cells = share == 0
     if whole_cells.all():
         return Content("counts")
-    if whole_cells.sum() > 1 and (share > 0.9).any() and _as_logged(sample[share > 0.9]):
+    others = sample[share > 0.9]
+    if (
+        whole_cells.sum() > 1
+        and others.nnz
+        and (_as_logged(others) or (whole_cells.mean() > 0.1 and others.max() <= _LARGEST_LOG))
+    ):
         raise UsageError(
             f"{where} mixes cells of raw counts with cells of logged values. Give every cell in one form, or "
             "name a layer that has them so with --layer."

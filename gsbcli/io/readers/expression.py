@@ -1,6 +1,7 @@
 """Find the matrix to work on among X, the layers and `.raw`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,14 @@ import anndata as ad
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
-from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, as_rows
 from gsbcli.io.readers.content import Content, find_content
 from gsbcli.io.readers.names import with_symbols
 
 _COUNTS_LAYER = re.compile("count|raw|umi", re.IGNORECASE)
+_Examined = tuple[str, Matrix, Content]
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the 
     if settings.content == "coordinates":
         raise UsageError("--content coordinates is for text tables. Here, --use-rep names an embedding.")
 
-    def examine(place: str) -> tuple[str, Matrix, Content]:
+    def examine(place: str) -> _Examined:
         stored, var = places[place]
         matrix, where = as_rows(stored), f"{_describe(place)} of {name}"
         return place, matrix, find_content(matrix, adata.obs_names, var.index, where, settings.content)
@@ -48,16 +50,26 @@ def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the 
             f"There is no layer {layer!r} (--layer) in {name}.{near_match(layer, places)} "
             f"It has: {listing(places)}."
         )
-    if layer is not None or (settings.content != "auto" and "X" in places):
-        found = [examine(layer or "X")]
-    else:
-        found = []
-        for place in _in_order_of_promise(places, name):
-            found.append(examine(place))
-            if found[-1][2].kind == "counts":
-                break
-    place, matrix, content = min(found, key=lambda one: (one[2].kind != "counts", one[2].kind == "scaled"))
+    if layer is None and settings.content == "counts" and keys.COUNTS in places:
+        layer = keys.COUNTS
+    order = [layer] if layer is not None else _in_order_of_promise(places, name)
+    place, matrix, content = _least_processed(order if settings.content == "auto" else order[:1], examine)
     return Expression(matrix, with_symbols(places[place][1], settings.gene_key), content, _describe(place))
+
+
+def _least_processed(order: list[str], examine: Callable[[str], _Examined]) -> _Examined:
+    found, errors = [], []
+    for place in order:
+        try:
+            found.append(examine(place))
+        except GsbError as error:  # NaN in a scaled X does not matter if the counts are beside it
+            errors.append(error)
+            continue
+        if found[-1][2].kind == "counts":
+            return found[-1]
+    if errors:
+        raise errors[0]
+    return min(found, key=lambda one: one[2].kind == "scaled")
 
 
 def _places(adata: ad.AnnData) -> dict[str, tuple[Any, pd.DataFrame]]:

@@ -34,7 +34,8 @@ class Metadata:
         key, columns = config.preprocess.cell_key, list(self._text.columns)
         if key is not None and key not in columns:
             raise UsageError(
-                f"{path} has no column {key!r} (--cell-key).{near_match(key, columns)} It has: {listing(columns)}."
+                f"{path} has no column {key!r} (--cell-key).{near_match(key, columns)} "
+                f"It has: {listing(columns)}."
             )
         varied = [name for name in columns[1:] if self._text[name].nunique() > len(self._text) / 2]
         self._candidates = [key] if key else [columns[0], *varied]
@@ -75,8 +76,8 @@ class Metadata:
         if not count:
             raise UsageError(
                 f"No cell is named in {self._path}. The cells are called {listing(cells, 3)}; the table has "
-                f"{listing(self._names(self._candidates[0]), 3)}.\nRows are joined by name, never by position. "
-                "--cell-key picks the column with the names."
+                f"{listing(self._names(self._candidates[0]), 3)}.\n"
+                "Rows are joined by name, never by position. --cell-key picks the column with the names."
             )
         names, wanted = _SPELLINGS[how](self._names(key)), _SPELLINGS[how](cells)
         for these, those, where in (
@@ -85,8 +86,8 @@ class Metadata:
         ):
             if len(repeated := these[these.duplicated() & these.isin(those)].unique()):
                 raise UsageError(
-                    f"Cell names repeat in {where}: {listing(repeated, 3)}. So the metadata cannot be joined; "
-                    "make the names unique in both."
+                    f"Cell names repeat in {where}: {listing(repeated, 3)}. So the metadata cannot be "
+                    "joined; make the names unique in both."
                 )
         console.info(f"Joined {self._path} by its column {key!r}{', ' + how if how else ''}.")
         rows = pd.Series(np.arange(len(names)), names)[~names.duplicated()]

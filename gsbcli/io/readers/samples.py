@@ -90,7 +90,8 @@ def _locate(entry: str, line: object, sheet: Path) -> Path:
         if entry and (path := sheet.parent / Path(spelling).expanduser()).exists():
             return path
     raise UsageError(
-        f"Line {line} of {sheet} names {entry!r}, which does not exist. Relative paths start at the sheet's folder."
+        f"Line {line} of {sheet} names {entry!r}, which does not exist. "
+        "Relative paths start at the sheet's folder."
     )
 
 

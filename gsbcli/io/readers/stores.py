@@ -80,8 +80,8 @@ def open_store(path: Path, is_zarr: bool, chunk_cells: int | None) -> ad.AnnData
             return adata
     if matrices:
         console.warn(
-            f"{path} is stored by gene (CSC) or by an old anndata, so it is read whole. To stream it, write it "
-            "again as CSR."
+            f"{path} is stored by gene (CSC) or by an old anndata, so it is read whole. To stream it, "
+            "write it again as CSR."
         )
     return read_store(path, is_zarr)
 

@@ -95,7 +95,7 @@ def _regularity(lines: list[str], delimiter: str) -> float:
     width, count = Counter(reversed(widths)).most_common(1)[0] if widths else (0, 0)
     if width < 2:
         return 0
-    # Commas may be decimal marks and spaces part of names, but tabs and semicolons are seldom there by chance.
+    # Commas may be decimal marks and spaces part of names, but tabs and semicolons are seldom incidental.
     if delimiter in "\t;" and set(widths[len(widths) // 2 :]) == {width}:
         return 1
     return count / len(widths) / (2 if delimiter == " " else 1)

@@ -52,7 +52,8 @@ def read_lines(path: Path, encoding: str | None, quiet: bool = False) -> Iterato
             yield from lines if marked else _decoded(lines, path, encoding, quiet)
         except UnicodeError as error:
             raise UsageError(
-                f"{path} is not {marked or encoding or 'UTF-8 or cp1252'} text. Name its encoding with --encoding."
+                f"{path} is not {marked or encoding or 'UTF-8 or cp1252'} text. "
+                "Name its encoding with --encoding."
             ) from error
 
 

@@ -6,9 +6,9 @@ from gsbcli.errors import GsbError
 from gsbcli.version import __version__
 
 if TYPE_CHECKING:
-    from gsbcli.api import evaluate, fates, fit, load, predict, preprocess, save
+    from gsbcli.api import evaluate, fates, fit, load, predict, preprocess
 
-__all__ = ["GsbError", "__version__", "evaluate", "fates", "fit", "load", "predict", "preprocess", "save"]
+__all__ = ["GsbError", "__version__", "evaluate", "fates", "fit", "load", "predict", "preprocess"]
 
 
 def __getattr__(name: str) -> Any:

@@ -27,4 +27,8 @@ def running(config: Config) -> Iterator[None]:
             from threadpoolctl import threadpool_limits
 
             stack.enter_context(threadpool_limits(config.threads))
+            if "torch" in sys.modules:  # otherwise it takes the limit as it loads, or when training starts
+                from gsbcli.model.devices import torch_threads
+
+                stack.enter_context(torch_threads(config.threads))
         yield

@@ -5,9 +5,13 @@ from typing import Annotated
 
 import typer
 
+from gsbcli.cli.command import REGISTERED
 from gsbcli.version import __version__
 
-COMMANDS = ("preprocess", "simulate")
+COMMANDS = (
+    *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate"),
+    *("validate", "fates", "drivers", "perturb", "generate", "export", "info"),
+)
 
 # Plain help: drawing it with rich would take most of the start-up time.
 app = typer.Typer(
@@ -18,7 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _name in COMMANDS:
-    app.command(_name)(getattr(importlib.import_module(f"gsbcli.cli.{_name}"), _name))
+    importlib.import_module(f"gsbcli.cli.{_name}")
+    app.command(_name)(REGISTERED[_name])
 
 
 def _show_version(asked: bool) -> None:

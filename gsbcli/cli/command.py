@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from gsbcli.errors import GsbError, UsageError
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+REGISTERED: dict[str, Callable[..., None]] = {}
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 
@@ -53,32 +55,35 @@ def pairs(texts: list[str]) -> dict[str, str]:
 _EVERYWHERE = (
     Flag("--seed", "seed", int, "Seed of all random numbers.  [default: 0]"),
     Flag("--threads", "threads", int, "CPU threads.  [default: all]"),
+    Flag("--device", "device", str, "Where networks run.  [default: auto]", "auto|cpu|cuda[:N]|mps"),
     Flag("--quiet", "quiet", bool, "Show only warnings and errors."),
 )
 
 
-def command(*flags: Flag) -> Callable[[Callable[..., Any]], Callable[..., None]]:
-    """Give a function its `flags` and the shared ones, and print what it returns.
+def command(*flags: Flag) -> Callable[[Function], Function]:
+    """Register a function as a command with its `flags` and the shared ones. What it returns is printed.
 
-    The function receives them merged into `config`, and the config's path as `config_file` if it asks.
+    It receives them merged into `config`, and the config's path as `config_file` if it asks.
+    The function itself stays as it is, so that `run` can call it.
     """
     every = (*flags, *_EVERYWHERE)
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., None]:
+    def decorate(function: Function) -> Function:
         own = inspect.signature(function).parameters
 
         def run(config_file: Path | None, debug: bool, **arguments: Any) -> None:
             with _explained(debug):
                 typed = [(flag, arguments.pop(flag.parameter)) for flag in every]
-                first = next(iter(own))
-                arguments[first] = _from_pipe(arguments[first])
+                if (first := next(iter(own))) != "output":
+                    arguments[first] = _from_pipe(arguments[first])
                 if "config_file" in own:
                     arguments["config_file"] = config_file
                 _call(function, arguments, config_file, typed)
 
         run.__signature__ = _signature(own, every)  # type: ignore[attr-defined]
         run.__doc__, run.__name__, run.__annotations__ = function.__doc__, function.__name__, {}
-        return run
+        REGISTERED[function.__name__] = run
+        return function
 
     return decorate
 
@@ -94,9 +99,13 @@ def _call(
     overrides = {flag.key: flag.parse(value) if flag.parse else value for flag, value in given}
     config = load_config(file, overrides, {flag.key: flag.name for flag, _ in given})
     output = arguments.get("output")
-    if file and output and output.is_file():
-        check_output(output, [file])
+    if output and output.is_file():
+        check_output(output, [file, *config.named_files()])
     runtime.configure_process(config)
+    if config.device not in ("auto", "cpu"):
+        from gsbcli.model.devices import check_device
+
+        check_device(config.device)
     with runtime.running(config):
         print(function(config=config, **arguments))
 

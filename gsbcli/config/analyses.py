@@ -16,7 +16,7 @@ class StartSettings(Section):
     """Which cells the paths start from, and how many paths each."""
 
     start_labels: tuple[str, ...] = ()
-    start_cells: str | None = None
+    start_cells: str | tuple[str, ...] | None = None  # a file of names, or the names
     samples: Count | None = None
 
 

@@ -95,6 +95,7 @@ class RegressionSettings(TrainingSettings):
 
 
 class MatchingSettings(RegressionSettings):
+    max_steps: Count = 1200
     block_size: Annotated[int, Field(ge=2, le=4096)] = 256
 
 

@@ -1,5 +1,6 @@
 """The whole config: shared settings at the top level, then a section for each command."""
 
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
@@ -33,3 +34,13 @@ class Config(Section):
     run: analyses.RunSettings = Field(default_factory=analyses.RunSettings)
     # Pydantic has a method of the name that the config file uses.
     validation: analyses.ValidateSettings = Field(default_factory=analyses.ValidateSettings, alias="validate")
+
+    def named_files(self) -> list[Path]:
+        """Inputs that are named in the settings, and so must not be written over."""
+        names = [self.preprocess.metadata, self.growth.gene_sets, self.annotate.map]
+        names += [
+            section.start_cells
+            for section in (self.predict, self.fates, self.perturb)
+            if isinstance(section.start_cells, str)
+        ]
+        return [Path(name) for name in names if name]

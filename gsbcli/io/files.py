@@ -28,7 +28,9 @@ def check_output(path: Path, inputs: Iterable[Path | None] = ()) -> None:
         raise UsageError(f"The output {path} is not a regular file. Give a file name.")
     for source in filter(None, inputs):
         if path.exists() and source.exists() and _is_within(path, source):
-            raise UsageError(f"The output {path} is also an input. Inputs are never changed: pick another name.")
+            raise UsageError(
+                f"The output {path} is also an input. Inputs are never changed: pick another name."
+            )
     _check_writable(path.parent)
 
 
@@ -57,6 +59,21 @@ def _check_writable(folder: Path) -> None:
             pass
     except OSError as error:
         raise UsageError(f"Cannot write to the output folder {folder}: {error.strerror}.") from error
+
+
+@contextmanager
+def new_folders(*folders: Path) -> Iterator[None]:
+    """Make those that are missing, outermost first. A failure removes them again if they are still empty."""
+    made = [folder for folder in folders if not folder.exists()]
+    try:
+        for folder in made:
+            folder.mkdir()
+        yield
+    except BaseException:
+        for folder in reversed(made):
+            with suppress(OSError):
+                folder.rmdir()
+        raise
 
 
 @contextmanager

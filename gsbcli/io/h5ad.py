@@ -1,8 +1,9 @@
 """Read and write .h5ad files, and the record inside gsb's own."""
 
+import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,13 +64,40 @@ def read_h5ad(path: Path, kinds: tuple[str, ...] = (), expression: bool = True) 
         with h5py.File(path, "r") as file:
             if "obs" not in file:
                 raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsb preprocess` reads other formats.")
-            stored = file.get(f"uns/{keys.RECORD}")
-            record = from_uns(ad.io.read_elem(stored)) if isinstance(stored, h5py.Group) else None
-            check_record(record, kinds, str(path))
+            check_record(_stored_record(file), kinds, str(path))
             if not expression and file.attrs.get("encoding-type") == "anndata":
                 parts = [name for name in ("obs", "var", "obsm", "varm", "uns") if name in file]
                 return ad.AnnData(**{name: ad.io.read_elem(file[name]) for name in parts})
         return ad.read_h5ad(path)
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """The record alone. Empty for a file that gsb did not write."""
+    with reading(path):
+        if not h5py.is_hdf5(path):
+            return {}
+        with h5py.File(path, "r") as file:
+            return _stored_record(file)
+
+
+def _stored_record(file: h5py.File) -> dict[str, Any]:
+    stored = file.get(f"uns/{keys.RECORD}")
+    return from_uns(ad.io.read_elem(stored)) if isinstance(stored, h5py.Group) else {}
+
+
+def storable_columns(names: Iterable[str]) -> list[str]:
+    """Names for a data frame's columns. HDF5 reads a slash as a folder, which some anndata versions refuse."""
+    exact = [f"{name} " if name in ("_index", ".") else name for name in names]
+    with suppress(Exception), warnings.catch_warnings(), h5py.File(io.BytesIO(), "w") as file:
+        warnings.simplefilter("ignore")
+        ad.io.write_elem(file, "probe", pd.DataFrame([range(len(exact))], columns=exact))
+        if ad.io.read_elem(file["probe"]).iloc[0].to_dict() == {name: i for i, name in enumerate(exact)}:
+            return exact if not any(name.startswith("/") for name in exact) else _without_slashes(exact)
+    return _without_slashes(exact)
+
+
+def _without_slashes(names: list[str]) -> list[str]:
+    return [name.replace("/", "\N{DIVISION SLASH}") for name in names]
 
 
 def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
@@ -85,7 +113,8 @@ def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()
     if described := describe_inputs(inputs):
         set_record(adata, record_of(adata) | {"inputs": described})
     _plain_strings(adata)
-    with writing(path) as temporary:
+    with writing(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Forward slashes")  # see storable_columns
         adata.write_h5ad(temporary)
 
 

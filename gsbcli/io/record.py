@@ -24,6 +24,8 @@ MADE_BY = {
     "metrics": "gsb evaluate",
     "validation": "gsb validate",
     "fates": "gsb fates",
+    "coupling": "gsb export",
+    "velocity": "gsb export",
     "run": "gsb run",
 }
 _PACKAGES = ("anndata", "numpy", "scanpy", "torch", "POT")

@@ -15,13 +15,20 @@ def subsample(n_cells: int, most: int, rng: np.random.Generator) -> np.ndarray:
 class Neighbours:
     """Looks up the `values` of the nearest `cells`."""
 
-    def __init__(self, cells: np.ndarray, values: np.ndarray, seed: int) -> None:
+    def __init__(
+        self,
+        cells: np.ndarray,
+        values: np.ndarray,
+        seed: int,
+        most: int = _MOST_REFERENCE_CELLS,
+        count: int = NEIGHBOURS,
+    ) -> None:
         from sklearn.neighbors import NearestNeighbors
 
-        rows = subsample(len(cells), _MOST_REFERENCE_CELLS, np.random.default_rng(seed))
+        rows = subsample(len(cells), most, np.random.default_rng(seed))
         self.cells, self.values = cells[rows].astype(np.float64), values[rows]
         self._centre = self.cells.mean(axis=0)
-        self._index = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(rows))).fit(self.cells - self._centre)
+        self._index = NearestNeighbors(n_neighbors=min(count, len(rows))).fit(self.cells - self._centre)
 
     def around(self, points: np.ndarray) -> np.ndarray:
         """(points, k), nearest first."""

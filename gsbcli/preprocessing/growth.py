@@ -10,7 +10,8 @@ import pandas as pd
 from gsbcli import console
 from gsbcli.config.schema import Config
 from gsbcli.errors import ConvergenceError, GsbError
-from gsbcli.io.course import TimeCourse, column_of
+from gsbcli.io.cells import column_of
+from gsbcli.io.course import TimeCourse
 from gsbcli.model.neighbours import Neighbours, subsample
 
 # Unbalanced transport, on squared distances divided by their median.

@@ -12,9 +12,11 @@ from gsbcli.bridge.calibration import explicit_reference
 from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import ReferenceSettings
+from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
-from gsbcli.io.course import Ends, TimeCourse, check_snapshots, course_of, data_settings
+from gsbcli.io.cells import check_snapshots, course_of, data_settings
+from gsbcli.io.course import Ends, TimeCourse
 from gsbcli.io.record import make_record
 from gsbcli.model.devices import check_device
 from gsbcli.model.fitted import Model
@@ -88,6 +90,8 @@ def fit_course(
     console.info(
         f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} dimensions of {course.rep}."
     )
+    if prior:
+        _check_prior_settings(intervals, config, prior[1])
     if fit.trainer == "none":
         return Model(course, intervals, None, None, record)
     from gsbcli.training.learning import learn
@@ -99,6 +103,17 @@ def fit_course(
     )
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
     return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record)
+
+
+def refit(model: Model, noise: float, config: Config) -> Model:
+    """The same cells, growth and settings at another noise. Only where it runs comes from `config`."""
+    stored = model.record["settings"]
+    reference = ReferenceSettings.model_validate(model.intervals[0].reference.describe()).without_noise()
+    settings = stored | {"noise": noise, "reference": reference.model_dump(exclude_none=True), "growth": {}}
+    settings["fit"] = stored["fit"] | {"hold_out": [], "times": []}
+    return fit_course(
+        model.course, load_config(settings, {"device": config.device, "threads": config.threads})
+    )
 
 
 def check_settings(config: Config, has_prior: bool = False) -> None:
@@ -115,6 +130,26 @@ def check_settings(config: Config, has_prior: bool = False) -> None:
     if fit.from_noise and (has_prior or growth.key or growth.gene_sets or growth.estimate):
         raise UsageError(
             "--from-noise starts from a standard Gaussian, so it takes neither --prior nor growth."
+        )
+
+
+def _check_prior_settings(intervals: list[Interval], config: Config, name: str) -> None:
+    """A prior fixes the reference and the noise, so asking for others is a mistake."""
+    found, given = intervals[0], config.model_fields_set
+    other_noise = (
+        "noise" in given and not config.reference.fixes_noise() and not np.isclose(config.noise, found.noise)
+    )
+    own = found.reference.describe()
+    other_reference = any(
+        own.get(key) != value
+        for key, value in config.reference.model_dump(
+            exclude_unset=True, exclude_none=True, exclude={"shift"}
+        ).items()
+    )
+    if other_noise or other_reference:
+        raise UsageError(
+            f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but --reference, "
+            "--noise or the config asks for another. Give those to `gsb prior`, or leave out --prior."
         )
 
 

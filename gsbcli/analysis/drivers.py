@@ -1,0 +1,105 @@
+"""The genes that go with each fate, and their trends along it."""
+
+from dataclasses import dataclass
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from gsbcli import console
+from gsbcli.config.schema import Config
+from gsbcli.errors import GsbError, UsageError
+from gsbcli.io import keys
+from gsbcli.io.cells import coordinates_of
+from gsbcli.io.course import TimeCourse
+from gsbcli.io.h5ad import details_of
+from gsbcli.io.provenance import rows_of
+from gsbcli.model.neighbours import subsample
+from gsbcli.preprocessing.content import log_normalised
+
+_MOST_CELLS_FOR_TRENDS = 50_000
+
+
+@dataclass(frozen=True)
+class Drivers:
+    ranking: pd.DataFrame  # a row for each fate and gene, the strongest first
+    trends: pd.DataFrame  # a row for each fate and gene, a column for each time
+
+
+def find_drivers(fates: ad.AnnData, cells: ad.AnnData, config: Config) -> Drivers:
+    """`cells` holds the measured expression. Decoded expression would only hand back the embedding."""
+    if cells.X is None or not cells.n_vars:
+        raise UsageError("Drivers need expression, and the cells have no genes. Give --data a file that has.")
+    made = details_of(fates)
+    rep, times = made["use_rep"], fates.obs[keys.TIME].to_numpy()
+    rows = rows_of(TimeCourse(fates.obs_names, np.asarray(fates.obsm[rep]), times, rep), cells, "The data")
+    expression, genes = log_normalised(cells), cells.var_names.to_numpy(object)
+    ranking = _rank(expression[rows], fates.obsm[keys.FATES].to_numpy(), times, genes, made["labels"])
+    top = ranking.groupby("fate", sort=False)["gene"].agg(lambda names: ", ".join(names[:8]))
+    console.table(
+        "Genes that go most with each fate (association, not cause):", ("fate", "genes"), top.items()
+    )
+
+    # Expression is regressed on the embedding, whose expected path is known, over cells of all times.
+    if rep in cells.obsm or rep == keys.EXPRESSION:
+        coordinates = coordinates_of(cells, rep, made["n_dims"], False)
+        rows = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
+        coordinates = coordinates[rows]
+    else:
+        coordinates = np.asarray(fates.obsm[rep])
+    few = subsample(len(rows), _MOST_CELLS_FOR_TRENDS, np.random.default_rng(config.seed))
+    trends = _trends(expression[rows[few]], coordinates[few], fates, genes)
+    kept = ranking[ranking["rank"] <= (config.drivers.trend_genes or len(genes))]
+    return Drivers(ranking, kept[["fate", "gene"]].merge(trends, how="inner"))
+
+
+def _rank(
+    expression: sparse.csr_matrix, shares: np.ndarray, times: np.ndarray, genes: np.ndarray, labels: list[str]
+) -> pd.DataFrame:
+    """Regress each gene on each fate's probability, with a mean of its own for every time point."""
+    groups, shares = [times == time for time in np.unique(times)], shares.copy()
+    freedom = len(times) - len(groups) - 1
+    if freedom < 2:
+        raise GsbError(f"Drivers need more than {len(times)} starting cells. Run `gsb fates --from all`.")
+    expression = expression.astype(np.float64)
+    squares = total = np.asarray(expression.power(2).sum(axis=0)).ravel()
+    for group in groups:
+        shares[group] -= shares[group].mean(axis=0)
+        squares = squares - (expression.T @ group.astype(float)) ** 2 / group.sum()
+    varies, tables = squares > 1e-10 * total, []
+    for label, share in zip(labels, shares.T, strict=True):
+        if share @ share < 1e-12:
+            continue
+        product = np.where(varies, expression.T @ share, 0)
+        correlation = (product / np.sqrt(np.where(varies, squares, 1) * (share @ share))).clip(
+            -1 + 1e-12, 1 - 1e-12
+        )
+        p_values = 2 * stats.t.sf(np.abs(correlation) * np.sqrt(freedom / (1 - correlation**2)), freedom)
+        columns = {"correlation": correlation, "effect": product / (share @ share), "p_value": p_values}
+        table = pd.DataFrame({"fate": label, "gene": genes} | columns)
+        table["q_value"] = stats.false_discovery_control(p_values)
+        tables.append(
+            table.sort_values("correlation", ascending=False, kind="stable").assign(
+                rank=np.arange(len(genes)) + 1
+            )
+        )
+    if not tables:
+        raise GsbError(
+            "All starting cells have the same fates, so no gene can go with one. Start from other cells."
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def _trends(
+    expression: sparse.csr_matrix, coordinates: np.ndarray, fates: ad.AnnData, genes: np.ndarray
+) -> pd.DataFrame:
+    paths, centre = fates.uns[keys.MEAN_PATHS], coordinates.mean(axis=0, dtype=float)
+    slopes = expression.T @ np.linalg.pinv(coordinates - centre, rcond=1e-6).T
+    means = np.asarray(expression.mean(axis=0, dtype=float)).reshape(-1, 1)
+    columns, tables = [f"time_{time:.6g}" for time in paths["times"]], []
+    for label, path in zip(details_of(fates)["labels"], paths["coordinates"], strict=True):
+        if np.isfinite(path).all():
+            values = pd.DataFrame(means + slopes @ (path - centre).T, columns=columns)
+            tables.append(pd.concat([pd.DataFrame({"fate": label, "gene": genes}), values], axis=1))
+    return pd.concat(tables).drop_duplicates(["fate", "gene"])

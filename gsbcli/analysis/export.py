@@ -1,0 +1,123 @@
+"""A model in the forms that CellRank and scVelo read."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gsbcli import console
+from gsbcli.config.schema import Config
+from gsbcli.io import keys
+from gsbcli.io.course import TimeCourse
+from gsbcli.io.h5ad import set_record
+from gsbcli.io.provenance import rows_of
+from gsbcli.io.record import make_record
+from gsbcli.model.fitted import Model
+from gsbcli.model.journey import Journey, chunks
+from gsbcli.model.neighbours import Neighbours, subsample
+from gsbcli.model.velocity import velocities
+
+_USUAL_CELLS = 20_000  # a snapshot; CellRank itself slows down well before
+_PATHS_PER_SNAPSHOT, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 5, 40
+
+
+def exported_model(model: Model, config: Config) -> Model:
+    """The model with the cells that are exported."""
+    model.require_time_course("export")
+    course, rng, most = (
+        model.course,
+        np.random.default_rng(config.seed),
+        config.export.max_cells or _USUAL_CELLS,
+    )
+    groups = [course.rows_at(time) for time in course.snapshot_times]
+    rows = np.sort(np.concatenate([group[subsample(len(group), most, rng)] for group in groups]))
+    if len(rows) < len(course.times):
+        console.warn(f"Exporting {most:,} cells of each larger snapshot. --max-cells changes that.")
+    return replace(model, course=course.take(rows))
+
+
+def couplings(model: Model, config: Config) -> Iterator[tuple[str, ad.AnnData]]:
+    """A file name and a sparse coupling for each interval: paths both ways, ending at their nearest cells."""
+    rng = np.random.default_rng(config.seed)
+    for interval in model.intervals:
+        first, second = (model.course.take(model.course.rows_at(t)) for t in (interval.start, interval.end))
+        masses = first.weights_at(interval.start, interval.duration)
+        masses = np.ones(len(first.times)) if masses is None else masses.clip(min=1e-12)
+        plan = sparse.diags(masses) @ _arrivals(model, first, second, config, rng) / masses.sum()
+        plan = plan + _arrivals(model, second, first, config, rng).T / len(second.times)
+        # Both estimates count, and then each cell is given exactly its own mass again.
+        plan = sparse.diags(masses / masses.sum() / np.asarray(plan.sum(axis=1)).ravel()) @ plan
+        adata = ad.AnnData(
+            sparse.csr_matrix(plan), pd.DataFrame(index=first.names), pd.DataFrame(index=second.names)
+        )
+        set_record(adata, make_record("coupling", config, ["export"], start=interval.start, end=interval.end))
+        times = (np.format_float_positional(time, trim="-") for time in (interval.start, interval.end))
+        yield f"coupling_{'_'.join(times)}.h5ad", adata
+
+
+def _arrivals(
+    model: Model, origin: TimeCourse, target: TimeCourse, config: Config, rng: np.random.Generator
+) -> sparse.csr_matrix:
+    """Each row sums to 1."""
+    n_origin, n_target = len(origin.times), len(target.times)
+    samples = int(np.clip(_PATHS_PER_SNAPSHOT // n_origin, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    journey = Journey(model, origin.times[0], [target.times[0]], config)
+    nearest = Neighbours(target.coordinates, np.arange(n_target), config.seed, most=n_target)
+    ends = [
+        nearest.around(journey.take(np.repeat(origin.coordinates[rows], samples, axis=0), rng)[0].cells)
+        for rows in chunks(n_origin, samples)
+    ]
+    columns = np.concatenate(ends).reshape(n_origin, -1)
+    places = np.repeat(np.arange(n_origin), columns.shape[1]), columns.ravel()
+    return sparse.csr_matrix(
+        (np.full(columns.size, 1 / columns.shape[1]), places), shape=(n_origin, n_target)
+    )
+
+
+def cells_with_velocity(model: Model, data: ad.AnnData | None, config: Config) -> ad.AnnData:
+    """The cells of the couplings. With `data`, they keep their expression, columns and other embeddings."""
+    course = model.course
+    if data is None:
+        adata = ad.AnnData(sparse.csr_matrix((len(course.times), 0), dtype=np.float32))
+    else:
+        part = data[rows_of(course, data, "The data")]
+        adata = ad.AnnData(None if data.X is None else part.X.copy(), part.obs.copy(), part.var.copy())
+        adata.obsm.update({key: value.copy() for key, value in part.obsm.items()})
+    adata.obs_names = course.names
+    adata.obs[keys.TIME] = pd.Categorical(course.times, ordered=True)
+    if course.labels is not None:
+        adata.obs[keys.LABEL] = course.labels
+    drift = velocities(model, config.device)
+    for key, values in list(adata.obsm.items()):
+        if (
+            key != course.rep
+            and key.startswith("X_")
+            and isinstance(values, np.ndarray)
+            and values.shape[1:] == (2,)
+        ):
+            adata.obsm[_velocity_key(key)] = _carried_over(course.coordinates, drift, values, config.seed)
+    basis = course.rep if course.rep.startswith("X_") else f"X_{course.rep}"
+    adata.obsm[basis], adata.obsm[_velocity_key(basis)] = course.coordinates, drift
+    set_record(adata, make_record("velocity", config, ["export"], noise=model.noise))
+    return adata
+
+
+def _velocity_key(embedding: str) -> str:
+    return f"velocity_{embedding.removeprefix('X_')}"
+
+
+def _carried_over(cells: np.ndarray, drift: np.ndarray, picture: np.ndarray, seed: int) -> np.ndarray:
+    """Velocities in a picture such as a UMAP: toward the neighbours that lie along the drift."""
+    nearest, parts = Neighbours(cells, np.arange(len(cells)), seed, count=30), []
+    for rows in chunks(len(cells)):
+        around = nearest.around(cells[rows])
+        steps = cells[around] - cells[around].mean(axis=1, keepdims=True)
+        along = (
+            np.einsum("nkd,nd->nk", steps, drift[rows])
+            / np.square(steps).sum(axis=(1, 2)).clip(min=1e-30)[:, None]
+        )
+        parts.append(np.einsum("nk,nkp->np", along, picture[around]))
+    return np.concatenate(parts)

@@ -1,0 +1,86 @@
+"""Where each cell's paths end, by label, without ever holding the paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsbcli import console
+from gsbcli.analysis.starting import check_paths, repeated
+from gsbcli.config.schema import Config
+from gsbcli.errors import GsbError
+from gsbcli.io.course import TimeCourse
+from gsbcli.model.fitted import Model
+from gsbcli.model.journey import Journey, chunks
+from gsbcli.model.neighbours import Labeller
+
+_USUAL_SAMPLES, _FEWEST_SAMPLES, _USUAL_PATHS = 100, 10, 300_000
+_SAMPLES_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    shares: np.ndarray  # (cells, labels); rows sum to 1
+    errors: np.ndarray  # their Monte Carlo standard errors
+    masses: np.ndarray  # (cells,): how many cells each is expected to become
+
+
+def default_samples(n_cells: int) -> int:
+    return int(np.clip(_USUAL_PATHS // n_cells, _FEWEST_SAMPLES, _USUAL_SAMPLES))
+
+
+def labeller_at(model: Model, time: float, seed: int) -> Labeller:
+    """Votes come from the snapshot at `time`, or from the two around it."""
+    labels, course = model.require_labels(), model.course
+    times = course.snapshot_times
+    around = [max(t for t in times if t <= time), min(t for t in times if t >= time)]
+    rows = np.isin(course.times, around) & (labels.codes >= 0)
+    if not rows.any():
+        raise GsbError(f"No cell at time {time:g} has a label, so there is nothing to end in. Check --to.")
+    return Labeller(course.coordinates[rows], labels[rows], seed)
+
+
+def simulate_outcomes(model: Model, cells: TimeCourse, end: float, samples: int, config: Config) -> Outcomes:
+    """The same cells and seed draw the same random numbers, wherever the cells start."""
+    check_paths(len(cells.times) * samples)
+    labeller, rng = labeller_at(model, end, config.seed), np.random.default_rng(config.seed)
+    shares, errors = np.zeros((2, len(cells.times), len(labeller.categories)))
+    masses, done = np.zeros(len(cells.times)), 0
+    with console.progress("Simulating", len(cells.times)) as show:
+        for start in cells.snapshot_times:
+            journey, rows_at_start = Journey(model, start, [end], config), cells.rows_at(start)
+            for chunk in chunks(len(rows_at_start), samples):
+                rows = rows_at_start[chunk]
+                shares[rows], errors[rows], masses[rows] = _tally(
+                    journey, labeller, cells, rows, samples, rng
+                )
+                show(done := done + len(rows))
+    return Outcomes(shares, errors, masses)
+
+
+def _tally(
+    journey: Journey,
+    labeller: Labeller,
+    cells: TimeCourse,
+    rows: np.ndarray,
+    samples: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    # With weights w and votes v, these are Σw, Σwv, Σw², Σw²v and Σw²v².
+    sums = np.zeros((5, len(rows), len(labeller.categories)))
+    for first in range(0, samples, _SAMPLES_AT_ONCE):
+        count = min(_SAMPLES_AT_ONCE, samples - first)
+        coordinates, growth = repeated(cells, rows, count)
+        (arrival,) = journey.take(coordinates, rng, growth)
+        votes = labeller.shares(arrival.cells).reshape(len(rows), count, -1)
+        weights = arrival.weights.reshape(len(rows), count, 1).clip(min=1e-100)
+        for total, term in zip(
+            sums,
+            (weights, weights * votes, weights**2, weights**2 * votes, (weights * votes) ** 2),
+            strict=True,
+        ):
+            total += term.sum(axis=1)
+    shares = sums[1] / sums[0]
+    variance = (sums[4] - 2 * shares * sums[3] + shares**2 * sums[2]).clip(min=0) / sums[0] ** 2
+    # One path says nothing of the spread; a half is the most that it can be.
+    errors = np.sqrt(variance * samples / (samples - 1)) if samples > 1 else np.full_like(shares, 0.5)
+    return shares, errors, sums[0, :, 0] / samples

@@ -1,0 +1,158 @@
+"""Move cells to other times, and lay the paths out as the prediction artifact."""
+
+from itertools import pairwise
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli import console, limits
+from gsbcli.analysis.starting import start_time, starting_cells
+from gsbcli.config.schema import Config
+from gsbcli.errors import UsageError, listing
+from gsbcli.io import keys
+from gsbcli.io.cells import coordinates_of
+from gsbcli.io.course import TimeCourse
+from gsbcli.io.h5ad import set_record
+from gsbcli.io.record import make_record
+from gsbcli.model.fitted import Model
+from gsbcli.model.journey import Journey, chunks, within_range
+from gsbcli.model.neighbours import Labeller, subsample
+
+CONTROL_PATHS = 2000
+
+
+def predict_cells(model: Model, config: Config, new_cells: ad.AnnData | None = None) -> ad.AnnData:
+    model.require_time_course("predict")
+    settings, samples, course = config.predict, config.predict.samples or 1, model.course
+    if new_cells is None:
+        start = start_time(model, settings.start)
+    else:
+        start = within_range(
+            model, course.snapshot_times[0] if settings.start is None else settings.start, "--from"
+        )
+        course = _new_course(model, new_cells, start, config)
+    stops = sorted({within_range(model, time, "--to") for time in settings.to}) or _default_stops(
+        model, start
+    )
+    cells = starting_cells(course, [start], settings, config.data.encoding)
+    n_paths = len(cells.times) * samples
+    check_size(model, n_paths * len(stops), settings.genes)
+    if settings.deterministic and samples > 1:
+        console.warn("With --deterministic, all samples of a cell follow the same path.")
+
+    source, rng = np.arange(n_paths) // samples, np.random.default_rng(config.seed)
+    journey = Journey(model, start, stops, config, settings.deterministic)
+    coordinates, weights = _follow(journey, cells, source, len(stops), rng, "Predicting")
+    control_source = source[subsample(n_paths, CONTROL_PATHS, rng)]
+    control = Journey(model, start, stops, config, settings.deterministic, gaussian=True)
+    gaussian = _follow(control, cells, control_source, len(stops), rng, "Sampling the control")
+
+    obs = {
+        keys.TIME: np.repeat(stops, n_paths),
+        keys.SOURCE: pd.Categorical.from_codes(np.tile(source, len(stops)), cells.names.astype(object)),
+        keys.SAMPLE: np.tile(np.arange(n_paths, dtype=np.int32) % samples, len(stops)),
+        keys.WEIGHT: weights.ravel(),
+    }
+    adata = simulated_cells(model, obs, coordinates.reshape(-1, course.n_dims), settings.genes, config.seed)
+    adata.uns[keys.GAUSSIAN] = {"times": np.array(stops), "cells": gaussian[0], "weights": gaussian[1]}
+    subset = new_cells is not None or len(cells.times) < len(course.rows_at(start))
+    set_record(
+        adata,
+        make_record("prediction", config, ["predict"], **about_model(model), start=start, subset=subset),
+    )
+    console.info(f"Moved {len(cells.times):,} cells from time {start:g} to {listing(stops)}.")
+    return adata
+
+
+def _follow(
+    journey: Journey, cells: TimeCourse, source: np.ndarray, n_stops: int, rng: np.random.Generator, task: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates and weights by stop, of a path from each row in `source`."""
+    coordinates = np.empty((n_stops, len(source), cells.n_dims), cells.coordinates.dtype)
+    weights = np.empty((n_stops, len(source)))
+    with console.progress(task, len(source)) as show:
+        for rows in chunks(len(source)):
+            growth = None if cells.growth is None else cells.growth[source[rows]]
+            for stop, arrival in enumerate(journey.take(cells.coordinates[source[rows]], rng, growth)):
+                coordinates[stop, rows], weights[stop, rows] = arrival.cells, arrival.weights
+            show(rows.stop)
+    return coordinates, weights
+
+
+def check_size(model: Model, rows: int, genes: bool) -> None:
+    columns = model.course.n_dims + (len(model.require_projection("--genes").genes) if genes else 0)
+    if rows > limits.PREDICTION_ROWS:
+        raise UsageError(
+            f"The result would have {rows:,} rows; the limit is {limits.PREDICTION_ROWS:,}. Ask for fewer --samples or times."
+        )
+    if rows * columns > limits.PREDICTION_VALUES:
+        raise UsageError(
+            f"The result would hold {rows * columns:,} values ({rows:,} rows of {columns:,}); the limit is "
+            f"{limits.PREDICTION_VALUES:,}. Ask for fewer --samples or times, or leave out --genes."
+        )
+
+
+def simulated_cells(
+    model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, seed: int
+) -> ad.AnnData:
+    """Add k-NN labels, and with `genes` the decoded expression."""
+    course = model.course
+    if course.labels is not None:
+        labeller = Labeller(course.coordinates, course.labels, seed)
+        codes = np.concatenate([labeller.codes(coordinates[rows]) for rows in chunks(len(coordinates))])
+        obs = obs | {keys.LABEL: pd.Categorical.from_codes(codes, course.labels.categories)}
+    parts: dict[str, Any] = {}
+    if genes:
+        projection = model.require_projection("--genes")
+        parts = {"X": projection.decode(coordinates), "var": pd.DataFrame(index=projection.genes)}
+    names = pd.Index(list(map(str, range(len(coordinates)))), dtype=object)
+    return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm={course.rep: coordinates}, **parts)
+
+
+def about_model(model: Model) -> dict[str, Any]:
+    """What a result records of its model, so that later steps need neither flags nor the model's file."""
+    projection = model.course.projection
+    return model.details | {
+        "data": model.record["settings"]["data"],
+        "embedding_mark": None if projection is None else projection.mark,
+    }
+
+
+def _default_stops(model: Model, start: float) -> list[float]:
+    times = [start, *(time for time in model.course.snapshot_times if time > start)]
+    if len(times) < 2:
+        raise UsageError(f"--from {start:g} is the last time. Give an earlier --to, to run backward.")
+    skipped = [time for time in model.details["held_out"] if start < time < times[-1]]
+    return sorted({*times[1:], *skipped, *((first + second) / 2 for first, second in pairwise(times))})
+
+
+def _new_course(model: Model, cells: ad.AnnData, start: float, config: Config) -> TimeCourse:
+    course = model.course
+    if course.projection and (cells.n_vars or cells.raw is not None or course.rep not in cells.obsm):
+        from gsbcli.preprocessing.new_cells import project_cells
+
+        coordinates = project_cells(cells, course.projection, config)
+    elif course.rep in cells.obsm:
+        console.info(
+            f"Taking the new cells' own {course.rep!r}, which must be the embedding that was fitted."
+        )
+        coordinates = coordinates_of(cells, course.rep, course.n_dims)
+    else:
+        raise UsageError(
+            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding in obsm; "
+            f"found {listing(cells.obsm)}. A model fitted on cells from `gsb preprocess` takes counts."
+        )
+    if not len(coordinates):
+        raise UsageError("--cells has no cells.")
+    for key in (keys.TIME, model.details.get("time_key")):
+        if key in cells.obs and cells.obs[key].nunique() > 1:
+            console.warn(
+                f"The new cells differ in {key!r}, but all are taken to be at time {start:g} (--from)."
+            )
+            break
+    label_key = model.details.get("label_key")
+    labels = pd.Categorical(cells.obs[label_key].astype(str)) if label_key in cells.obs else None
+    names = ad.utils.make_index_unique(cells.obs_names.astype(object)).rename(None)
+    return TimeCourse(names, coordinates, np.full(len(names), start), course.rep, labels)

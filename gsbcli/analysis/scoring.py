@@ -1,0 +1,108 @@
+"""Score one predicted population against the observed one, beside its controls."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from gsbcli.analysis.distances import MEASURES, Sample, default_epsilon, distances
+from gsbcli.config.schema import Config
+from gsbcli.errors import GsbError
+from gsbcli.io.course import TimeCourse
+from gsbcli.model.neighbours import NEIGHBOURS, Labeller
+
+_CELLS_OVER_REPEATS = 1000  # small samples are drawn several times, and their figures averaged
+_MOST_REPEATS = 5
+_MOST_THREADS = 4
+
+
+class Scorer:
+    def __init__(self, observed: TimeCourse, config: Config) -> None:
+        self._observed, self._config = observed, config
+        self._labeller = self._accuracy = None
+        if observed.labels is not None:
+            self._labeller = Labeller(observed.coordinates, observed.labels, config.seed)
+            self._accuracy = self._labeller.cross_validated_accuracy(config.seed)
+
+    def neighbours(self, time: float, fitted_times: list[float]) -> dict[str, Sample]:
+        """The controls that need no model: what one would say from the snapshots it was fitted on."""
+        times = [known for known in self._observed.snapshot_times if known in fitted_times]
+        before, after = [t for t in times if t < time][-1:], [t for t in times if t > time][:1]
+        controls = {"previous_snapshot": Sample(self._observed.at(t)) for t in before}
+        controls |= {"next_snapshot": Sample(self._observed.at(t)) for t in after}
+        if before and after:
+            rng, size = np.random.default_rng(self._config.seed), min(map(len, controls.values()))
+            first, second = (rng.permutation(sample.cells)[:size] for sample in controls.values())
+            controls["random_coupling"] = Sample(
+                first + (time - before[0]) / (after[0] - before[0]) * (second - first)
+            )
+        return controls
+
+    def score(
+        self, predicted: Sample, rows: np.ndarray, controls: dict[str, Sample], seed: int
+    ) -> dict[str, Any]:
+        """`rows` are the observed cells. Returns the figures of one entry of a metrics file."""
+        settings, rng = self._config.evaluate, np.random.default_rng(seed)
+        observed = Sample(self._observed.coordinates[rows])
+        if min(len(predicted), len(observed)) < 2 or not predicted.shares.sum() > 0:
+            raise GsbError(
+                f"Distances need 2 cells a side, but {len(predicted)} were predicted and {len(observed)} observed."
+            )
+        epsilon = settings.epsilon or default_epsilon(observed.cells)
+        headline = predicted.draw(settings.max_cells, rng), observed.draw(settings.max_cells, rng)
+        # Sampling noise needs two samples of the observed cells, so the controls use at most half of them.
+        size = max(
+            2, min(settings.max_cells, len(observed) // 2, len(predicted), *map(len, controls.values()))
+        )
+        pairs = [("headline", *headline)]
+        for _ in range(min(_MOST_REPEATS, max(1, _CELLS_OVER_REPEATS // size))):
+            order = rng.permutation(len(observed))
+            truth, others = observed.take(order[:size]), order[size : 2 * size]
+            pairs += [(name, sample.draw(size, rng), truth) for name, sample in controls.items()]
+            pairs += [("sampling_noise", observed.take(others), truth)] if len(others) == size else []
+            pairs += [("prediction", predicted.draw(size, rng), truth)]
+            if size == settings.max_cells:
+                pairs = [pair for pair in pairs if pair[0] != "headline"]
+        figures = self._measure(pairs, epsilon)
+        same_size = figures.pop("prediction")
+        main = figures.pop("headline", same_size)
+        return {name: main[name] for name in MEASURES} | {
+            "epsilon": epsilon,
+            "n_predicted": len(headline[0]),
+            "n_observed": len(headline[1]),
+            "labels": self._lineages(predicted, rows, rng),
+            "at_control_size": same_size,
+            "controls": figures,
+        }
+
+    def _measure(self, pairs: list[tuple[str, Sample, Sample]], epsilon: float) -> dict[str, dict[str, Any]]:
+        from threadpoolctl import threadpool_limits
+
+        threads = min(self._config.threads or os.cpu_count() or 1, _MOST_THREADS)
+        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+            results = list(pool.map(lambda pair: distances(pair[1], pair[2], epsilon), pairs))
+        figures = {}
+        for name, size in {pair[0]: len(pair[1]) for pair in pairs}.items():
+            repeats = [result for pair, result in zip(pairs, results, strict=True) if pair[0] == name]
+            figures[name] = {key: float(np.mean([one[key] for one in repeats])) for key in MEASURES} | {
+                "n_cells": size
+            }
+        return figures
+
+    def _lineages(
+        self, predicted: Sample, rows: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, Any] | None:
+        labels = self._observed.labels
+        if self._labeller is None or labels is None or not (labels.codes[rows] >= 0).any():
+            return None
+        predicted, codes, names = predicted.draw(20_000, rng), labels.codes[rows], list(labels.categories)
+        expected = np.bincount(self._labeller.codes(predicted.cells), predicted.shares, len(names))
+        found = np.bincount(codes[codes >= 0], minlength=len(names)) / (codes >= 0).sum()
+        return {
+            "predicted": dict(zip(names, expected.tolist(), strict=True)),
+            "observed": dict(zip(names, found.tolist(), strict=True)),
+            "total_variation": float(np.abs(expected - found).sum() / 2),
+            "classifier_accuracy": self._accuracy,
+            "k": NEIGHBOURS,
+        }

@@ -1,0 +1,78 @@
+"""Which cells the paths start from."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gsbcli import console, limits
+from gsbcli.config.analyses import StartSettings
+from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.io.course import TimeCourse, matching_time
+from gsbcli.io.files import check_input
+from gsbcli.model.fitted import Model
+
+
+def start_time(model: Model, asked: float | None) -> float:
+    held_out = model.details["held_out"]
+    if asked is not None and held_out and matching_time(asked, held_out) is not None:
+        raise UsageError(
+            f"--from {asked:g} was held out, so the model has no cells there. Give them with --cells."
+        )
+    return model.course.snapshot_times[0] if asked is None else model.course.snapshot(asked, "--from")
+
+
+def starting_cells(
+    course: TimeCourse, times: list[float], settings: StartSettings, encoding: str | None
+) -> TimeCourse:
+    chosen, where = np.isin(course.times, times), f"at time {listing(times)}"
+    if settings.start_labels:
+        if course.labels is None:
+            raise UsageError("--start-label needs labels, and these cells have none. Fit with --label-key.")
+        present = course.labels[chosen].remove_unused_categories().categories
+        for label in settings.start_labels:
+            if label not in present:
+                raise UsageError(
+                    f"No cell {where} has the label {label!r}. They have {listing(present)}.{near_match(label, present)}"
+                )
+        chosen &= course.labels.isin(settings.start_labels)
+    if settings.start_cells is not None:
+        names = _names(settings.start_cells, course, encoding)
+        chosen &= course.names.isin(names)
+        if not chosen.any():
+            raise GsbError(f"None of the --start-cells is {where}. Check --from and --start-label.")
+        if chosen.sum() < len(names):
+            console.warn(
+                f"Only {chosen.sum():,} of the {len(names):,} --start-cells are {where} and are used."
+            )
+    return course.take(chosen)
+
+
+def _names(given: str | tuple[str, ...], course: TimeCourse, encoding: str | None) -> list[str]:
+    if isinstance(given, str):
+        from gsbcli.io.readers.text import read_lines
+
+        check_input(Path(given))
+        lines = [line.strip().strip('"') for line in read_lines(Path(given), encoding)]
+        given = tuple(filter(None, lines))
+    names = list(dict.fromkeys(given))
+    if unknown := [name for name in names if name not in course.names]:
+        raise GsbError(
+            f"{len(unknown):,} of the --start-cells are not among the model's cells: {listing(unknown, 5)}. "
+            f"Give one name a line, such as {course.names[0]!r}, with no header and no cell that QC removed."
+        )
+    return names
+
+
+def check_paths(count: int) -> None:
+    if count > limits.SIMULATED_PATHS:
+        raise UsageError(
+            f"That is {count:,} paths; the limit is {limits.SIMULATED_PATHS:,}. Lower --samples."
+        )
+
+
+def repeated(
+    course: TimeCourse, rows: slice | np.ndarray, samples: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Coordinates and growth, with each cell's samples together."""
+    growth = None if course.growth is None else np.repeat(course.growth[rows], samples)
+    return np.repeat(course.coordinates[rows], samples, axis=0), growth

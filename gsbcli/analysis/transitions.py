@@ -1,0 +1,68 @@
+"""Summaries of whole populations of paths: label-to-label tables, and the mean path of each fate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gsbcli import console
+from gsbcli.analysis.outcomes import labeller_at, simulate_outcomes
+from gsbcli.config.schema import Config
+from gsbcli.io.course import TimeCourse
+from gsbcli.model.fitted import Model
+from gsbcli.model.journey import Journey, chunks
+from gsbcli.model.neighbours import subsample
+
+_CELLS_PER_LABEL, _PATHS_PER_INTERVAL = 2000, 10_000
+_MEAN_PATHS, _MEAN_PATH_TIMES = 8000, 25
+_COLUMNS = ["start", "end", "from_label", "to_label", "probability", "n_cells"]
+
+
+def transition_table(model: Model, backward: bool, config: Config) -> pd.DataFrame:
+    """For each interval and label at its `start`, the shares of its descendants (or ancestors) at its `end`."""
+    course, labels, rng = model.course, model.require_labels(), np.random.default_rng(config.seed)
+    table = []
+    for interval in model.intervals:
+        start, end = (interval.end, interval.start) if backward else (interval.start, interval.end)
+        rows = course.rows_at(start)
+        groups = {
+            code: rows[labels.codes[rows] == code] for code in np.unique(labels.codes[rows]) if code >= 0
+        }
+        if not groups or labels[course.times == end].isna().all():
+            continue
+        chosen = np.concatenate(
+            [group[subsample(len(group), _CELLS_PER_LABEL, rng)] for group in groups.values()]
+        )
+        with console.quietly():
+            outcomes = simulate_outcomes(
+                model, course.take(chosen), end, -(-_PATHS_PER_INTERVAL // len(chosen)), config
+            )
+        for code, group in groups.items():
+            own = labels.codes[chosen] == code
+            shares = np.average(
+                outcomes.shares[own], axis=0, weights=None if backward else outcomes.masses[own]
+            )
+            name = labels.categories[code]
+            table += [
+                (start, end, name, *pair, len(group)) for pair in zip(labels.categories, shares, strict=True)
+            ]
+    return pd.DataFrame(table, columns=_COLUMNS, index=pd.Index(map(str, range(len(table))), dtype=object))
+
+
+def mean_paths(model: Model, cells: TimeCourse, end: float, config: Config) -> dict[str, Any]:
+    """The mean coordinates over time of the paths that end in each label; NaN for a label that none reach."""
+    start = max(cells.snapshot_times, key=lambda time: abs(time - end))
+    times = np.linspace(*sorted([start, end]), _MEAN_PATH_TIMES)
+    journey, labeller = Journey(model, start, times.tolist(), config), labeller_at(model, end, config.seed)
+    rng = np.random.default_rng(config.seed)
+    source = np.resize(rng.permutation(cells.rows_at(start)), _MEAN_PATHS)
+    totals = np.zeros((len(labeller.categories), len(times), cells.n_dims))
+    masses = np.zeros(len(totals))
+    for rows in chunks(len(source), 1 + cells.n_dims // 100):
+        growth = None if cells.growth is None else cells.growth[source[rows]]
+        arrivals = journey.take(cells.coordinates[source[rows]], rng, growth)
+        last = arrivals[-1 if end > start else 0]
+        weights = labeller.shares(last.cells).T * (last.weights if end > start else 1)
+        totals += np.stack([weights @ arrival.cells for arrival in arrivals], axis=1)
+        masses += weights.sum(axis=1)
+    return {"times": times, "coordinates": totals / np.where(masses > 0, masses, np.nan)[:, None, None]}

@@ -1,0 +1,103 @@
+"""The steps of `gsb run`, in order. Each is the command of its name."""
+
+from pathlib import Path
+
+from gsbcli import console, limits
+from gsbcli.cli.drivers import drivers
+from gsbcli.cli.evaluate import evaluate
+from gsbcli.cli.fates import fates
+from gsbcli.cli.fit import fit
+from gsbcli.cli.moments import moments
+from gsbcli.cli.predict import predict
+from gsbcli.cli.preprocess import preprocess
+from gsbcli.cli.prior import prior
+from gsbcli.cli.validate import validate
+from gsbcli.config.loading import load_config
+from gsbcli.config.schema import Config
+from gsbcli.errors import UsageError
+from gsbcli.io.cells import course_of, read_cells
+from gsbcli.io.csv_files import beside
+from gsbcli.io.manifest import Manifest
+from gsbcli.io.readers import input_paths
+from gsbcli.training.fitting import SECTIONS, check_settings
+
+
+def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Path | None) -> None:
+    check_settings(config)
+    if config.fit.from_noise:
+        raise UsageError(
+            "`gsb run` is for time courses. For fit.from_noise, use `gsb fit` and `gsb generate`."
+        )
+    # A run is a first look: one seed of validation, and fates for every cell, unless the config says otherwise.
+    usual = {"validate.seeds": 1} if "seeds" not in config.validation.model_fields_set else {}
+    config = load_config(config, usual | {"fates.from": "all" if config.fates.start is None else None})
+    sources, named = input_paths(inputs, config), config.named_files()
+    steps = Manifest(folder, config, [*sources, *named, config_file])
+    cells, model, prediction = (folder / f"{name}.h5ad" for name in ("cells", "model", "prediction"))
+    metrics, validation, probabilities = (
+        folder / "metrics.yaml",
+        folder / "validation.yaml",
+        folder / "fates.h5ad",
+    )
+
+    steps.do(
+        "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
+    )
+    with console.quietly():
+        adata = read_cells(cells, config)
+        course, has_genes = course_of(adata, config.data)[0], adata.n_vars > 0
+    n_dims, n_times, has_labels = course.n_dims, len(course.snapshot_times), course.labels is not None
+    del adata, course
+
+    _fit_steps(steps, cells, model, config, in_yaml=n_dims <= limits.YAML_DIMENSIONS)
+    steps.do(
+        "predict", [prediction], [model, *named], ["predict"], lambda: predict(model, prediction, config)
+    )
+    steps.do(
+        "evaluate",
+        [metrics],
+        [prediction, cells],
+        ["evaluate"],
+        lambda: evaluate(prediction, config, cells, metrics),
+    )
+    if config.run.validation and (n_times > 2 or config.validation.clone_key):
+        sections = [*SECTIONS, "evaluate", "validation"]
+        steps.do(
+            "validate", [validation], [cells, *named], sections, lambda: validate(cells, validation, config)
+        )
+    else:
+        steps.retire("validate")
+    if has_labels:
+        outputs = [probabilities, beside(probabilities, "transitions")]
+        steps.do("fates", outputs, [model, *named], ["fates"], lambda: fates(model, probabilities, config))
+    else:
+        console.info("There are no labels (--label-key), so fates and drivers are left out.")
+        steps.retire("fates")
+    if has_labels and has_genes:
+        ranking = folder / "drivers.csv"
+        outputs = [ranking, beside(ranking, "trends")]
+        steps.do(
+            "drivers",
+            outputs,
+            [probabilities, cells],
+            ["drivers"],
+            lambda: drivers(probabilities, ranking, config, cells),
+        )
+    else:
+        steps.retire("drivers")
+
+
+def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yaml: bool) -> None:
+    snapshots, bridges = model.with_name("moments.yaml"), model.with_name("prior.yaml")
+    inputs = [cells, *config.named_files()]
+    if in_yaml:
+        sections = ["data", "growth", "moments", "fit.hold_out", "fit.times"]
+        steps.do("moments", [snapshots], inputs, sections, lambda: moments(cells, snapshots, config))
+        steps.do(
+            "prior", [bridges], [snapshots], ["reference", "noise"], lambda: prior(snapshots, bridges, config)
+        )
+    else:
+        steps.retire("moments")
+        steps.retire("prior")
+    resume = steps.was_started("fit", inputs, SECTIONS)
+    steps.do("fit", [model], inputs, SECTIONS, lambda: fit(cells, model, config, resume=resume))

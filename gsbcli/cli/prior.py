@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gsbcli.cli.command import Output, command
+from gsbcli.cli.model_flags import PRIOR_FLAGS
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+
+@command(*PRIOR_FLAGS)
+def prior(
+    moments: Annotated[Path, typer.Argument(metavar="MOMENTS", help="From `gsb moments`.")],
+    output: Output,
+    config: "Config",
+) -> Path:
+    """The closed-form Gaussian bridge of each interval."""
+    from gsbcli import console
+    from gsbcli.io.files import check_output
+    from gsbcli.io.yaml_artifacts import read_artifact, write_artifact
+    from gsbcli.model.moments import read_snapshots
+    from gsbcli.model.prior import make_prior
+
+    check_output(output, [moments])
+    content = make_prior(read_snapshots(read_artifact(moments, ("moments",)), str(moments)), config)
+    shown = ("start", "end", "noise", "sigma_star_squared", "bures_wasserstein_distance")
+    console.table(
+        f"Gaussian bridges under the {config.reference.name} reference:",
+        [key.replace("_", " ") for key in shown],
+        [[interval[key] for key in shown] for interval in content["intervals"]],
+    )
+    write_artifact(content, output, [moments])
+    return output

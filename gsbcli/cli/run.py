@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gsbcli.cli.command import Flag, OutputFolder, command
+from gsbcli.cli.input_flags import PREPROCESS_FLAGS
+from gsbcli.cli.model_flags import HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS
+from gsbcli.cli.validate import CLONE_KEY
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+NO_VALIDATION = Flag(
+    "--no-validation", "run.validation", bool, "Skip leaving out times.", parse=lambda _: False
+)
+
+
+@command(*PREPROCESS_FLAGS, *PRIOR_FLAGS, *TRAINER_FLAGS, HOLD_OUT, *MOMENTS_FLAGS, CLONE_KEY, NO_VALIDATION)
+def run(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="As for `gsb preprocess`.")],
+    output: OutputFolder,
+    config: "Config",
+    config_file: Path | None = None,
+) -> Path:
+    """The whole chain, from counts to the report. Steps that are already done are skipped."""
+    from gsbcli.cli.chain import run_chain
+    from gsbcli.io.files import check_output_folder, new_folders
+
+    check_output_folder(output)
+    with new_folders(output):
+        run_chain(inputs, output, config, config_file)
+    return output

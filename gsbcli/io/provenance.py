@@ -1,0 +1,49 @@
+"""Follow an artifact's recorded inputs back to the files that it came from."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+
+from gsbcli.errors import GsbError
+from gsbcli.io.cells import coordinates_of
+from gsbcli.io.course import TimeCourse
+from gsbcli.io.h5ad import read_record
+
+
+def _first_input(record: Mapping[str, Any], near: Path) -> Path | None:
+    """Where it was; or, for a folder that has been moved or copied, beside the artifact."""
+    recorded = [Path(name) for name in record.get("inputs") or []][:1]
+    places = [place for path in recorded for place in (path, near.parent / path.name)]
+    return next((place for place in places if place.is_file()), None)
+
+
+def model_behind(path: Path) -> Path | None:
+    found = _first_input(read_record(path), path)
+    return found if found and read_record(found).get("kind") == "model" else None
+
+
+def cells_behind(path: Path) -> Path | None:
+    """The file that a model, or the model behind a result, was fitted on."""
+    model = path if read_record(path).get("kind") == "model" else model_behind(path)
+    return _first_input(read_record(model), model) if model else None
+
+
+def rows_of(course: TimeCourse, adata: ad.AnnData, name: str) -> np.ndarray:
+    """Where the cells of `course` are in `adata`, which must be the data that they came from."""
+    rows = ad.utils.make_index_unique(adata.obs_names.astype(object)).get_indexer(course.names)
+    if (rows < 0).any():
+        raise GsbError(
+            f"{name} lacks {(rows < 0).sum():,} of the model's cells, such as {course.names[rows < 0][0]!r}. "
+            "Give --data the cells that the model was fitted on."
+        )
+    known = course.rep in adata.obsm and adata.obsm[course.rep].shape[1] >= course.n_dims
+    if known and not np.allclose(
+        coordinates_of(adata, course.rep, course.n_dims, False)[rows], course.coordinates
+    ):
+        raise GsbError(
+            f"{name} has changed since the model was fitted. Give --data the fitted cells, or fit again."
+        )
+    return rows

@@ -1,0 +1,39 @@
+# Each target builds the environment it needs. For more optional packages: make test EXTRAS=dev,interop
+PYTHON ?= python3
+EXTRAS ?= dev
+
+comma := ,
+INSTALLED := .venv/installed-$(subst $(comma),-,$(EXTRAS))
+
+.PHONY: demo test lint bench install
+
+demo: $(INSTALLED)
+	.venv/bin/gsb demo -o results/demo
+	@echo "The results are in $(CURDIR)/results/demo. Open report.html there in a browser."
+
+test: $(INSTALLED)
+	.venv/bin/python -m pytest $(TESTS)
+
+lint: $(INSTALLED)
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+bench: .venv-bench/installed
+	PATH="$(CURDIR)/.venv-bench/bin:$$PATH" python workflows/benchmarks/run.py $(BENCH)
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt | .venv/bin/python
+	.venv/bin/python -m pip install --quiet -c constraints.txt -e ".[$(EXTRAS)]"
+	@touch $@
+
+# The peers bring JAX and Lightning, which the tests should not come to depend on.
+.venv-bench/installed: pyproject.toml constraints.txt | .venv-bench/bin/python
+	.venv-bench/bin/python -m pip install --quiet -c constraints.txt -e ".[bench,dask]"
+	@touch $@
+
+.venv/bin/python .venv-bench/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "gsb needs Python 3.11 or later. Name one: make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/python=)

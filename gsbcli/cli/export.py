@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 @command(Flag("--max-cells", "export.max_cells", int, "Most cells of a snapshot.  [default: 20000]", "N"))
 def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data = None) -> Path:
     """Couplings for CellRank, and the drift as velocities for scVelo."""
+    from gsbcli import console
     from gsbcli.analysis.export import cells_with_velocity, couplings, exported_model
     from gsbcli.io.cells import read_cells
     from gsbcli.io.files import all_or_none, check_output, check_output_folder, new_folders
@@ -27,6 +28,11 @@ def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data 
         )
     fitted = exported_model(Model.from_adata(read_h5ad(model, ("model",))), config)
     data, cells = data or cells_behind(model), output / "cells" / "cells.h5ad"
+    if data is None:
+        console.warn(
+            f"The cells behind {model} have moved, so the export has no expression and no other embedding. "
+            "Give --data to include them."
+        )
     with new_folders(output, cells.parent), all_or_none():
         check_output(cells, [model, data])
         source = read_cells(data, config, expression=True) if data else None

@@ -10,7 +10,7 @@ from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
 from gsbcli.io import keys
 from gsbcli.io.projection import Projection
-from gsbcli.io.readers.blocks import Matrix, over_rows, select
+from gsbcli.io.readers.blocks import Matrix, select
 from gsbcli.io.readers.expression import Expression
 from gsbcli.preprocessing import reduction
 from gsbcli.preprocessing.content import UNLOGGED, median_total, normalise_and_log
@@ -68,14 +68,16 @@ def embed(genes: Genes, config: Config) -> tuple[np.ndarray, Projection, np.ndar
             f"not {wanted}."
         )
     whole = genes.identity
+    coordinates, axes = reduction.principal_components(
+        matrix, whole.mean[variable], n_components, config.seed
+    )
     projection = replace(
         whole,
         genes=whole.genes[variable],
         mean=whole.mean[variable],
         std=whole.std[variable],
-        loadings=reduction.principal_axes(matrix, whole.mean[variable], n_components, config.seed),
+        loadings=axes,
     )
-    coordinates = np.concatenate(over_rows(matrix, projection.encode), dtype=np.float32)
     ratio = coordinates.var(axis=0, ddof=1, dtype=np.float64) / np.sum(projection.std**2)
     console.info(f"{n_components} principal components hold {ratio.sum():.1%} of their variance.")
     return coordinates, projection, ratio

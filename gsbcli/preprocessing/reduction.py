@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from gsbcli.errors import GsbError
-from gsbcli.io.readers.blocks import Matrix, is_lazy, over_rows
+from gsbcli.io import keys
+from gsbcli.io.readers.blocks import Matrix, is_lazy, over_rows, with_values
 from gsbcli.io.readers.content import unlogged
 
 _FEWEST_TO_BIN = 200  # genes; Cell Ranger's flavour compares each with the others in one of 20 bins
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**18
 _FILL_FOR_DENSE = 1 / 8  # so that a passing dense copy is at most four times the sparse one
 _ARPACK_FLOPS_PER_VALUE = 30_000  # as many as BLAS does in the same time
 
@@ -36,11 +37,11 @@ def _sums(block: sparse.csr_matrix, base: float | None) -> np.ndarray:
     step = max(1, _VALUES_AT_ONCE * block.shape[0] // max(1, block.nnz))
     for start in range(0, block.shape[0], step):  # float64, a little at a time
         part = block[start : start + step]
-        values, genes = part.data.astype(np.float64), part.indices.astype(np.intp)
-        sums[0] += np.bincount(genes, values, block.shape[1])
-        sums[1] += np.bincount(genes, values * values, block.shape[1])
+        values, ones = part.data.astype(np.float64), np.ones(part.shape[0])
+        sums[0] += ones @ with_values(part, values)
+        sums[1] += ones @ with_values(part, np.square(values, out=values))
         if base:
-            sums[2] += np.bincount(genes, unlogged(part, base).data, block.shape[1])
+            sums[2] += ones.astype(np.float32) @ unlogged(part, base)
     return sums
 
 
@@ -74,8 +75,10 @@ def _cell_ranger_dispersion(mean: np.ndarray, variance: np.ndarray) -> np.ndarra
     return np.nan_to_num(table["dispersions_norm"].to_numpy(), nan=-np.inf, posinf=0.0)
 
 
-def principal_axes(matrix: Matrix, mean: np.ndarray, n_components: int, seed: int) -> np.ndarray:
-    """Genes × components. Each axis points along its largest loading, whichever solver found it."""
+def principal_components(
+    matrix: Matrix, mean: np.ndarray, n_components: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coordinates and the axes. Each axis points along its largest loading, whichever solver found it."""
     import scanpy as sc
 
     centred = partial(_dense_and_centred, mean=mean.astype(np.float32))
@@ -90,7 +93,8 @@ def principal_axes(matrix: Matrix, mean: np.ndarray, n_components: int, seed: in
     holder = ad.AnnData(data)
     sc.pp.pca(holder, n_components, svd_solver=solver, random_state=seed if solver == "arpack" else 0)
     axes = np.asarray(holder.varm["PCs"], np.float32)
-    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(n_components)])
+    signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(n_components)])
+    return np.asarray(holder.obsm[keys.PCA], np.float32) * signs, axes * signs
 
 
 def _dense_and_centred(block: sparse.csr_matrix, mean: np.ndarray) -> np.ndarray:

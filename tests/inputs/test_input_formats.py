@@ -117,6 +117,7 @@ def test_inputs_that_do_not_belong_together(preprocess, counts):
         ("cells.xlsx", b"PK\x03\x04\0\0", "as CSV"),
         ("cells.h5ad", b"<html>Not found</html>", "not an .h5ad"),
         ("photo.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not text"),
+        ("notes.txt", b"Notes\nof a run that failed\non day two\nand was not repeated\n", "not a table"),
         ("moments.yaml", b"# gsb moments\nsnapshots: []\n", "moments file"),
     ],
 )

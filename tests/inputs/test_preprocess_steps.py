@@ -57,6 +57,15 @@ def test_the_steps_are_scanpys(preprocess):
     np.testing.assert_allclose(ratio, expected.uns["pca"]["variance_ratio"], rtol=1e-3)
 
 
+def test_a_very_sparse_matrix_gives_the_same_components(preprocess, counts):
+    rng = np.random.default_rng(0)
+    values = sparse.hstack([counts.X, rng.poisson(0.03, (300, 900))], "csr")
+    cells = preprocess(ad.AnnData(values, counts.obs), "--n-components", "4")
+    centred = cells.X.toarray() - cells.X.toarray().mean(axis=0)
+    left, singular, _ = np.linalg.svd(centred, full_matrices=False)
+    np.testing.assert_allclose(np.abs(cells.obsm["X_pca"]), np.abs(left * singular)[:, :4], atol=5e-3)
+
+
 def test_empty_cells_and_many_rare_genes(preprocess, counts):
     rare = sparse.csr_matrix((np.ones(500), (np.full(500, 3), np.arange(500))), shape=(300, 900))
     values = sparse.hstack([counts.X, rare]).toarray()

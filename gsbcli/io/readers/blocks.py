@@ -69,7 +69,8 @@ def select(matrix: Matrix, cells: np.ndarray | None = None, genes: np.ndarray | 
             matrix = matrix[cells]
         if genes is not None and not np.array_equal(genes, np.arange(matrix.shape[1])):
             matrix = matrix[:, genes]
-            matrix.sort_indices()
+            if (np.diff(genes) < 0).any():
+                matrix.sort_indices()
         return matrix
     import dask
     import dask.array as da

@@ -93,9 +93,10 @@ def _regularity(lines: list[str], delimiter: str) -> float:
     """How well `delimiter` cuts the lines into rows of one width; 0 if it does not cut them."""
     widths = [len(row) for _, row in _split(lines, delimiter)]
     width, count = Counter(reversed(widths)).most_common(1)[0] if widths else (0, 0)
-    if width < 2:
+    ends_even = set(widths[len(widths) // 2 :]) == {width}
+    if width < 2 or not (ends_even or count > 0.6 * len(widths)):
         return 0
     # Commas may be decimal marks and spaces part of names, but tabs and semicolons are seldom incidental.
-    if delimiter in "\t;" and set(widths[len(widths) // 2 :]) == {width}:
+    if delimiter in "\t;" and ends_even:
         return 1
     return count / len(widths) / (2 if delimiter == " " else 1)

@@ -11,6 +11,7 @@ from gsbcli.cli.moments import moments
 from gsbcli.cli.predict import predict
 from gsbcli.cli.preprocess import preprocess
 from gsbcli.cli.prior import prior
+from gsbcli.cli.report import report
 from gsbcli.cli.validate import validate
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
@@ -19,6 +20,7 @@ from gsbcli.io.cells import course_of, read_cells
 from gsbcli.io.csv_files import beside
 from gsbcli.io.manifest import Manifest
 from gsbcli.io.readers import input_paths
+from gsbcli.report.folder import read_folder
 from gsbcli.training.fitting import SECTIONS, check_settings
 
 
@@ -85,6 +87,9 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         )
     else:
         steps.retire("drivers")
+    page = folder / "report.html"
+    steps.do("report", [page], read_folder(folder).files, [], lambda: report(folder, page, config))
+    console.info(f"The report is {page}: open it in a browser.")
 
 
 def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yaml: bool) -> None:

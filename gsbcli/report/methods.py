@@ -1,0 +1,123 @@
+"""How the results were made: quality control, training and settings."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import anndata as ad
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gsbcli.io import keys
+from gsbcli.model.fitted import Model
+from gsbcli.report.folder import Folder
+from gsbcli.report.parts import Section, picture, table
+from gsbcli.report.qc_figure import qc_figure
+from gsbcli.report.style import BLUE, GREY, VERMILION, add_legend, panels, short, spaced
+
+_MOST_QC_TIMES, _MOST_INTERVALS, _MOST_NOTES = 30, 12, 10
+_COUNTED = ("cells", "empty", "low_counts", "high_counts", "few_genes", "high_mito", "kept")
+
+
+def qc_section(cells: ad.AnnData | None) -> Section:
+    section = Section("qc", "Quality control")
+    if cells is None or keys.PREPROCESSING not in cells.uns:
+        section.absent = "`gsb preprocess` records quality control in its cells file."
+        return section
+    summary = cells.uns[keys.PREPROCESSING]
+    qc, warnings = summary["qc"], [short(warning, 400) for warning in summary["warnings"]]
+    section.warnings = warnings[:_MOST_NOTES] + [f"And {len(warnings) - _MOST_NOTES} more."] * (
+        len(warnings) > _MOST_NOTES
+    )
+    section.lead = f"{qc['kept'].sum():,} of {qc['cells'].sum():,} cells were kept."
+    if cells.n_vars:
+        caption = (
+            "Cells removed by each rule, and the measures of those kept: quartiles, 1st and 99th percentiles."
+        )
+        caption += f" {_MOST_QC_TIMES} of {len(qc)} times are drawn and counted." * (len(qc) > _MOST_QC_TIMES)
+        few = dict(summary) | {"qc": qc.iloc[spaced(range(len(qc)), _MOST_QC_TIMES)]}
+        few["variance_ratio"] = summary["variance_ratio"][:100]
+        figure = qc_figure(ad.AnnData(obs=cells.obs, uns={keys.PREPROCESSING: few}))
+        section.pictures.append(picture("quality_control", figure, caption))
+    else:
+        section.lead += " The input had an embedding and no genes, so there was nothing to measure."
+    rows = [(f"{row['time']:g}", *(int(row[name]) for name in _COUNTED)) for row in qc.to_dict("records")]
+    section.tables.append(
+        table("Cells at each time", ("time", *(n.replace("_", " ") for n in _COUNTED)), rows)
+    )
+    return section
+
+
+def training_section(model: Model | None) -> Section:
+    section = Section("training", "Training")
+    if model is None:
+        section.absent = "`gsb fit` makes the model, which holds its training curves."
+    elif model.history is None or not len(model.history):
+        section.absent = (
+            "This model is the Gaussian bridge alone. `gsb fit --trainer matching` trains networks on it."
+        )
+    else:
+        history = model.history
+        section.lead = (
+            "The loss on cells that were kept out of training. Below 1 is better than before training."
+        )
+        intervals = list(history.groupby(["start", "end"]))
+        caption = (
+            "The loss at each check, relative to its value before training. Training stops once it no longer "
+        )
+        caption += "falls, and goes on from the best check with all cells."
+        caption += f" {_MOST_INTERVALS} of {len(intervals)} intervals are drawn." * (
+            len(intervals) > _MOST_INTERVALS
+        )
+        section.pictures.append(picture("training", _curves(spaced(intervals, _MOST_INTERVALS)), caption))
+        rows = [
+            (f"{row.start:g} to {row.end:g}", row.direction, row.step, _gain(row.held_out_loss))
+            for row in history[history["final"]].itertuples()
+        ]
+        section.tables.append(table("What training gained", ("interval", "direction", "steps", "gain"), rows))
+    return section
+
+
+def _gain(loss: float) -> str:
+    return f"{1 - loss:.1%} lower loss" if loss < 1 else "none beyond chance, so the untrained model was kept"
+
+
+def _curves(intervals: list[tuple[Any, pd.DataFrame]]) -> Figure:
+    figure, grid = panels(len(intervals), 4, 1.9)
+    for axes, ((start, end), rows) in zip(grid, intervals, strict=True):
+        axes.axhline(1, color=GREY, linewidth=0.8)
+        for direction, colour, dashes in (("forward", BLUE, "solid"), ("backward", VERMILION, "dashed")):
+            own = rows[(rows["direction"] == direction) & ~rows["final"]]
+            own = own.iloc[spaced(range(len(own)), 200)]
+            if len(own):
+                axes.plot(
+                    [0, *own["step"]], [1, *own["held_out_loss"]], color=colour, ls=dashes, label=direction
+                )
+        axes.set_title(f"{start:g} to {end:g}")
+        axes.locator_params(nbins=4)
+    figure.supxlabel("step", fontsize="medium")
+    figure.supylabel("held-out loss", fontsize="medium")
+    handles, names = grid[0].get_legend_handles_labels()
+    if names:
+        add_legend(figure, handles, names)
+    return figure
+
+
+def settings_section(folder: Folder) -> Section:
+    section = Section("settings", "Settings", "What each file records of how it was made.")
+    section.warnings = [short(line, 300) for line in folder.left_out[:_MOST_NOTES]]
+    for kind, result in folder.results.items():
+        recorded = dict(result.record.get("settings", {}), versions=result.record.get("versions", {}))
+        if rows := list(_flat(recorded | {"inputs": result.input_names})):
+            section.tables.append(
+                table(f"{short(result.path.name, 80)} ({kind})", ("setting", "value"), rows)
+            )
+    return section
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Dotted keys, without those that are unset."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield f"{prefix}{key}", ", ".join(map(str, value)) if isinstance(value, list) else str(value)

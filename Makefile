@@ -8,6 +8,7 @@ INSTALLED := .venv/installed-$(subst $(comma),-,$(EXTRAS))
 .PHONY: demo test lint bench install
 
 demo: $(INSTALLED)
+	@mkdir -p results
 	.venv/bin/gsb demo -o results/demo
 	@echo "The results are in $(CURDIR)/results/demo. Open report.html there in a browser."
 

@@ -24,7 +24,8 @@ def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data 
     earlier = set(output.glob("*h5ad"))
     if others := sorted(path.name for path in earlier if read_record(path).get("kind") != "coupling"):
         raise UsageError(
-            f"CellRank reads every .h5ad in {output} as a coupling, and {others[0]} is none. Give a new folder."
+            f"CellRank reads every .h5ad in {output} as a coupling, and {others[0]} is none. "
+            "Give a new folder."
         )
     fitted = exported_model(Model.from_adata(read_h5ad(model, ("model",))), config)
     data, cells = data or cells_behind(model), output / "cells" / "cells.h5ad"

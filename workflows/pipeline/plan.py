@@ -8,6 +8,8 @@ from typing import Any
 from gsbcli import console
 from gsbcli.config.loading import load_config
 from gsbcli.errors import UsageError, near_match
+from gsbcli.io.cells import course_of, read_cells
+from gsbcli.io.readers import input_paths
 
 _SETTING_OF = {
     "time_key": "data.time_key",
@@ -30,7 +32,7 @@ class Plan:
     def __init__(self, config: Mapping[str, Any]) -> None:
         for key in config.keys() - _KEYS:
             raise UsageError(f"Unknown key {key!r} in the pipeline's config.{near_match(key, _KEYS)}")
-        self.samples, self.output = _path(config["samples"]), _path(config["output"])
+        samples, self.output = _path(config["samples"]), _path(config["output"])
         if {"{", "}"} & set(str(self.output)):
             raise UsageError(f"Snakemake reads braces as wildcards, so the output cannot be {self.output}.")
         file = _path(config["settings"]) if config["settings"] else None
@@ -43,6 +45,7 @@ class Plan:
             {_SETTING_OF[key]: value for key, value in given.items()},
             {setting: key for key, setting in _SETTING_OF.items()},
         )
+        self.sources = input_paths([samples], self.settings)  # the sheet, then every file that it names
         self.settings_flags = [f"--config={file}"] if file else []
         columns = {"time-key": self.settings.data.time_key, "label-key": self.settings.data.label_key}
         self.column_flags = [f"--{flag}={name}" for flag, name in columns.items() if name]
@@ -51,15 +54,6 @@ class Plan:
 
     def sections(self, *names: str) -> str:
         return repr({name: self.settings.model_dump(by_alias=True)[name] for name in ("seed", *names)})
-
-    def sources(self) -> list[Path]:
-        """The sheet first, then every file that it names."""
-        from gsbcli.io.readers import input_paths
-
-        return input_paths([self.samples], self.settings)
-
-    def named_files(self) -> list[Path]:
-        return self.settings.named_files()
 
     def results(self, cells: str) -> list[str]:
         """The artifacts of the report that these cells allow."""
@@ -92,8 +86,6 @@ class Plan:
 
     def _describe(self, cells: str) -> tuple[list[float], bool, bool]:
         """The times of the cells, whether they have labels, and whether they have genes."""
-        from gsbcli.io.cells import course_of, read_cells
-
         if self._described is None:
             with console.quietly():
                 adata = read_cells(Path(cells), self.settings)

@@ -5,7 +5,6 @@ import typer
 
 from gsbcli.cli.command import Output, command
 from gsbcli.cli.input_flags import PREPROCESS_FLAGS
-from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
@@ -22,23 +21,19 @@ def preprocess(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
 ) -> Path:
     """From counts to cells ready for fitting: QC, normalisation, variable genes and PCA."""
-    from gsbcli.io.files import all_or_none, check_output, writing
+    from gsbcli.io.files import all_or_none, check_output
     from gsbcli.io.h5ad import write_h5ad
     from gsbcli.preprocessing.pipeline import input_paths, preprocessed
 
-    if plot:
-        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise UsageError(f"--plot must end in .png, .pdf or .svg, but is {plot}.")
-        if plot.resolve() == output.resolve():
-            raise UsageError(f"--plot and --output are both {plot}. Give each its own name.")
     sources = input_paths(inputs, config)
-    for path in filter(None, (output, plot)):
-        check_output(path, sources)
+    check_output(output, sources)
+    if plot:
+        from gsbcli.report.plot_files import check_plot, write_plot
+        from gsbcli.report.qc_figure import qc_figure
+
+        check_plot(plot, output, sources)
     with preprocessed(inputs, config) as cells, all_or_none():
         write_h5ad(cells, output, sources)
         if plot:
-            from gsbcli.report.qc_figure import qc_figure
-
-            with writing(plot) as temporary:
-                qc_figure(cells).savefig(temporary, format=plot.suffix[1:].lower(), dpi=150)
+            write_plot(lambda: qc_figure(cells), plot)
     return output

@@ -10,7 +10,7 @@ from gsbcli.version import __version__
 
 COMMANDS = (
     *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate"),
-    *("validate", "fates", "drivers", "perturb", "generate", "export", "report", "info"),
+    *("annotate", "validate", "fates", "drivers", "perturb", "generate", "export", "report", "info"),
 )
 
 # Plain help: drawing it with rich would take most of the start-up time.

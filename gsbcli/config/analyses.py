@@ -64,6 +64,7 @@ class AnnotateSettings(Section):
     embedding: Literal["auto", "phate", "diffmap"] = "auto"
     n_components: Annotated[int, Field(ge=2, le=100)] = 10
     n_clusters: Annotated[int, Field(ge=2, le=1000)] = 30
+    max_cells: Annotated[int, Field(ge=20)] = 10_000  # that are embedded; the others follow their neighbours
     map: str | None = None
 
 

@@ -29,8 +29,8 @@ class Scorer:
         """The controls that need no model: what one would say from the snapshots it was fitted on."""
         times = [known for known in self._observed.snapshot_times if known in fitted_times]
         before, after = [t for t in times if t < time][-1:], [t for t in times if t > time][:1]
-        controls = {"previous_snapshot": Sample(self._observed.at(t)) for t in before}
-        controls |= {"next_snapshot": Sample(self._observed.at(t)) for t in after}
+        beside = {"previous_snapshot": before, "next_snapshot": after}
+        controls = {name: Sample(self._observed.at(found[0])) for name, found in beside.items() if found}
         if before and after:
             rng, size = np.random.default_rng(self._config.seed), min(map(len, controls.values()))
             first, second = (rng.permutation(sample.cells)[:size] for sample in controls.values())

@@ -1,6 +1,7 @@
 """Leave out each inner time in turn, over seeds and noise levels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import anndata as ad
@@ -19,6 +20,7 @@ from gsbcli.io.cells import check_snapshots, course_of
 from gsbcli.io.course import TimeCourse
 from gsbcli.io.record import make_record
 from gsbcli.model.journey import Journey
+from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.neighbours import subsample
 from gsbcli.preprocessing.growth import given_growth
 from gsbcli.training.fitting import SECTIONS, check_settings, fit_course
@@ -87,11 +89,13 @@ def _variants(config: Config, noises: tuple[float | None, ...]) -> dict[Any, lis
 
 
 def _left_out(course: TimeCourse, time: float, scorer: Scorer, config: Config) -> dict[str, Any]:
-    """Intervals are fitted apart from each other, so only the one that spans `time` is needed."""
+    """Intervals are trained apart from each other, so only the one that spans `time` is needed."""
     times = course.snapshot_times
     around = [times[times.index(time) - 1], times[times.index(time) + 1]]
     with console.quietly():
         model = fit_course(course.take(np.isin(course.times, around)), config)
+    if config.fit.curved:
+        model = replace(model, bends=fit_bends(course.without((time,)))[[times.index(around[0])]])
     rng, rows = np.random.default_rng(config.seed), model.course.rows_at(around[0])
     cells = model.course.take(rows[subsample(len(rows), _MOST_PATHS, rng)])
     predicted, gaussian = (

@@ -126,7 +126,14 @@ class FitSettings(Section):
     from_noise: bool = False
     times: tuple[float, ...] = ()
     gaussian_prior: bool = True
+    mean_path: Literal["auto", "curved", "straight"] = "auto"
     validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.2
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
     likelihood: LikelihoodSettings = Field(default_factory=LikelihoodSettings)
     score: ScoreSettings = Field(default_factory=ScoreSettings)
+
+    @property
+    def curved(self) -> bool:
+        """Unless asked, the paper's methods stay as the paper has them."""
+        usual = self.trainer == "matching" and self.gaussian_prior
+        return not self.from_noise and (usual if self.mean_path == "auto" else self.mean_path == "curved")

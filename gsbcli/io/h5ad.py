@@ -120,8 +120,10 @@ def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()
 
 def _plain_strings(adata: ad.AnnData) -> None:
     """anndata 0.12 refuses pandas string arrays, and older readers cannot open them."""
-    frames = [adata.obs, adata.var, *adata.obsm.values(), *adata.varm.values(), *adata.uns.values()]
+    frames = [adata.obs, adata.var, *adata.obsm.values(), *adata.varm.values(), adata.uns]
     for frame in frames:
+        if isinstance(frame, Mapping):
+            frames.extend(frame.values())
         if not isinstance(frame, pd.DataFrame):
             continue
         if isinstance(frame.index.dtype, pd.StringDtype):

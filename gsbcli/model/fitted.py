@@ -38,6 +38,7 @@ class Model:
     learned: Learned | None
     history: pd.DataFrame | None
     record: dict[str, Any]
+    bends: np.ndarray  # see mean_path
 
     @property
     def details(self) -> dict[str, Any]:
@@ -74,6 +75,7 @@ class Model:
         columns = {keys.TIME: course.times, keys.LABEL: course.labels, keys.GROWTH: course.growth}
         obs = pd.DataFrame({key: value for key, value in columns.items() if value is not None}, course.names)
         uns: dict[str, Any] = {keys.PRIOR: _numbered([_interval_to_uns(one) for one in self.intervals])}
+        uns[keys.BENDS] = self.bends
         if self.learned:
             frames = _numbered(
                 [_numbered([frame.to_uns() for frame in pair]) for pair in self.learned.frames]
@@ -103,7 +105,7 @@ class Model:
                 Projection.from_uns(adata.uns.get(keys.PROJECTION)),
             )
             intervals = [_interval_from_uns(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
-            learned = None
+            learned, bends = None, adata.uns[keys.BENDS]
             if record["details"]["trainer"] != "none":
                 stored = adata.uns[keys.WEIGHTS]
                 frames = [[Frame(**one) for one in _in_order(pair)] for pair in _in_order(stored["frames"])]
@@ -112,7 +114,7 @@ class Model:
             raise GsbError(
                 f"The model is damaged: {error} is missing or unreadable. Fit it again."
             ) from error
-        return cls(course, intervals, learned, adata.uns.get(keys.HISTORY), record)
+        return cls(course, intervals, learned, adata.uns.get(keys.HISTORY), record, bends)
 
 
 def _numbered(items: list[Any]) -> dict[str, Any]:

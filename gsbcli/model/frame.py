@@ -14,6 +14,7 @@ import numpy as np
 from gsbcli.bridge.interval import Interval
 
 _RIDGE = 0.01
+_EXCESS_KEPT = 0.75
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,15 @@ class Frame:
         excess = (ends[0] + ends[1] - cross - displacement) / 2
         matrices = np.array([ends[0], cross + bridge.s2 * np.eye(len(cross)), ends[1], excess])
         return replace(self, covariances=self.basis.T @ matrices @ self.basis / self.unit**2)
+
+    def for_prediction(self) -> "Frame":
+        """Δ is an artefact of blocks, and in full it pulls the cells between snapshots in toward their mean.
+
+        Both ends are met with any share of it, but the network has learned among the cells that all of it gives.
+        """
+        if self.covariances is None:
+            return self
+        return replace(self, covariances=self.covariances * np.array([1, 1, 1, _EXCESS_KEPT])[:, None, None])
 
     def to_uns(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

@@ -11,6 +11,7 @@ from gsbcli.io.course import matching_time
 from gsbcli.model.devices import check_device
 from gsbcli.model.fitted import Model
 from gsbcli.model.legs import Crossing, Leg, gaussian_crossing, learned_crossing
+from gsbcli.model.mean_path import shift
 from gsbcli.model.neighbours import Neighbours
 
 _ROWS_PER_CHUNK = 4096  # stays within the processor's cache
@@ -50,9 +51,10 @@ class Journey:
         deterministic: bool = False,
         gaussian: bool = False,
     ) -> None:
-        """With `gaussian`, the learned corrections are left out."""
+        """With `gaussian`, it is the Gaussian bridge alone."""
         check_device(config.device)
-        self._model, self._start, self._stops = model, start, list(stops)
+        self._start, self._stops = start, list(stops)
+        self._bends = 0 * model.bends if gaussian else model.bends
         self._routes = [_legs(model, start, stops, backward) for backward in (False, True)]
         self._crossings: dict[tuple[int, bool], Crossing] = {}
         self._growth: dict[int, Neighbours] = {}
@@ -78,10 +80,7 @@ class Journey:
         arrivals = {self._start: Arrival(cells.astype(np.float64), np.ones(len(cells)))}
         for leg in (leg for route in self._routes for leg in route):
             departure = arrivals[leg.start]
-            reference, local = leg.interval.reference, leg.interval.local
-            u = reference.to_brownian(departure.cells, local(leg.start))
-            path = self._crossings[leg.number, leg.backward](u, rng)
-            path = [reference.from_brownian(u, local(time)) for u, time in zip(path, leg.stops, strict=True)]
+            path = self._cross(leg, departure.cells, rng)
             if not np.isfinite(path[-1]).all():
                 raise ConvergenceError(
                     f"The paths diverged between times {leg.interval.start:g} and {leg.interval.end:g}. "
@@ -94,6 +93,14 @@ class Journey:
             for time, moved in zip(leg.stops, path, strict=True):
                 arrivals[time] = Arrival(moved, departure.weights * factors ** (time - leg.start))
         return [arrivals[time] for time in self._stops]
+
+    def _cross(self, leg: Leg, cells: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        reference, bend = leg.interval.reference, self._bends[leg.number]
+        start, *stops = map(leg.interval.local, [leg.start, *leg.stops])
+        path = self._crossings[leg.number, leg.backward](
+            reference.to_brownian(cells - shift(bend, start), start), rng
+        )
+        return [reference.from_brownian(u, t) + shift(bend, t) for u, t in zip(path, stops, strict=True)]
 
     def _factors(self, leg: Leg, cells: np.ndarray) -> np.ndarray:
         if leg.number not in self._growth:

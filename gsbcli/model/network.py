@@ -30,8 +30,8 @@ class Network:
         """(count, size). The last layer is zero, so an untrained network corrects nothing."""
         parts = []
         for inputs, outputs in self._shapes:
-            parts.append(torch.randn(count, inputs * outputs, generator=generator) * (GAIN / inputs) ** 0.5)
-            parts.append(torch.randn(count, outputs, generator=generator) * BIAS)
+            parts.append(torch.randn(count, inputs * outputs, generator=generator) / inputs**0.5)
+            parts.append(torch.randn(count, outputs, generator=generator) / 10)
         weights = torch.cat(parts, dim=1)
         weights[:, self.last_layer] = 0
         return weights
@@ -44,9 +44,6 @@ class Network:
             (matrix.unflatten(1, shape), bias[:, None])
             for matrix, bias, shape in zip(parts[::2], parts[1::2], self._shapes, strict=True)
         ]
-
-
-GAIN, BIAS = 1.0, 0.1
 
 
 def run_layers(layers: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ The network's input and output are scaled as by Karras et al. (2022), so that it
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -61,7 +62,7 @@ def sample_by_score(
     )
     levels = [*diffusion.sigma(torch.linspace(1, 0, _SAMPLING_STEPS)).tolist(), 0.0]
     before = None
-    for sigma, following in zip(levels, levels[1:], strict=False):
+    for sigma, following in pairwise(levels):
         output = run_layers(layers, score_inputs(z, torch.full((count, 1), sigma, device=device))[None])[0]
         denoised = (z + sigma * (1 + sigma**2) ** 0.5 * output) / (1 + sigma**2)
         # Extrapolating the denoiser over the step makes it second order.

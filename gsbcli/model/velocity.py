@@ -5,6 +5,7 @@ import numpy as np
 from gsbcli.model.devices import find_device, on_device
 from gsbcli.model.fitted import Model
 from gsbcli.model.journey import chunks
+from gsbcli.model.mean_path import shift, shift_rate
 
 
 def drift_at(
@@ -12,7 +13,8 @@ def drift_at(
 ) -> np.ndarray:
     """dx/dtime in interval `number`. The backward drift also points forward in time, as in the paper."""
     interval = model.intervals[number]
-    reference, t = interval.reference, interval.local(time)
+    reference, t, bend = interval.reference, interval.local(time), model.bends[number]
+    cells = cells - shift(bend, t)
     u, q = reference.to_brownian(cells, t), 1 - reference.clock(t) if backward else reference.clock(t)
     if model.learned is None:
         drift = (interval.bridge.backward if backward else interval.bridge.forward).drift(u, q)
@@ -28,7 +30,9 @@ def drift_at(
         drift = frame.unit * np.concatenate(
             [flow.drift(on_device(v[rows], device), 0).cpu().numpy() for rows in chunks(len(v))]
         )
-    return reference.drift(cells, t, -drift if backward else drift) / interval.duration
+    return (
+        reference.drift(cells, t, -drift if backward else drift) + shift_rate(bend, t)
+    ) / interval.duration
 
 
 def velocities(model: Model, device_name: str) -> np.ndarray:

@@ -20,6 +20,7 @@ from gsbcli.io.course import Ends, TimeCourse
 from gsbcli.io.record import make_record
 from gsbcli.model.devices import check_device
 from gsbcli.model.fitted import Model
+from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import Snapshot, snapshots_of
 from gsbcli.model.prior import intervals_of, read_prior
 from gsbcli.preprocessing.growth import estimate_growth, given_growth
@@ -92,8 +93,9 @@ def fit_course(
     )
     if prior:
         _check_prior_settings(intervals, config, prior[1])
+    bends = fit_bends(course) if fit.curved else np.zeros((len(intervals), 2, course.n_dims))
     if fit.trainer == "none":
-        return Model(course, intervals, None, None, record)
+        return Model(course, intervals, None, None, record, bends)
     from gsbcli.training.learning import learn
 
     ends = (
@@ -102,7 +104,7 @@ def fit_course(
         else [course.ends(i.start, i.end) for i in intervals]
     )
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
-    return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record)
+    return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record, bends)
 
 
 def refit(model: Model, noise: float, config: Config) -> Model:

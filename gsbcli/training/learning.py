@@ -55,7 +55,7 @@ def learn(
         )
     frames = [
         [
-            frame if kept else replace(frame, covariances=None)
+            frame.for_prediction() if kept else replace(frame, covariances=None)
             for frame, kept in zip(problem.frames, flags, strict=True)
         ]
         for problem, flags in zip(problems, state.kept, strict=False)

@@ -10,28 +10,35 @@ from gsbcli.model.devices import on_device
 from gsbcli.training.sinkhorn import draw_partners, entropic_plans
 
 _MOST_HELD_OUT = 4096
+_MOST_HALVINGS, _SMALLEST_REGION = 8, 16
 
 
 @dataclass(frozen=True)
 class Pool:
-    cells: Tensor  # (n, d)
-    weights: Tensor | None = None
+    """Cells in an order that keeps neighbours together, so that evenly spaced rows are a balanced sample.
 
-    def __getitem__(self, rows: slice) -> "Pool":
-        return Pool(self.cells[rows], None if self.weights is None else self.weights[rows])
+    Unbalanced samples would force pairs across clusters, and those long pairs would dominate the loss.
+    """
+
+    cells: Tensor  # (n, d)
+    cumulative: Tensor | None = None  # of the cells' shares, where they differ
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         """Row numbers, with replacement."""
-        if self.weights is None:
-            return torch.randint(len(self.cells), (count,), generator=generator, device=self.cells.device)
-        return torch.multinomial(self.weights, count, replacement=True, generator=generator)
+        return self._rows(torch.rand(count, generator=generator, device=self.cells.device))
 
     def draw_blocks(self, count: int, size: int, generator: torch.Generator) -> Tensor:
-        """(count, up to `size`) row numbers. A small pool repeats no cell within a block."""
-        if self.weights is not None or len(self.cells) > 16 * size:
-            return self.draw(count * size, generator).view(count, size)
-        order = torch.rand((count, len(self.cells)), generator=generator, device=self.cells.device)
-        return order.topk(min(size, len(self.cells)), dim=1, sorted=False).indices
+        """(count, up to `size`) row numbers, one from each even stretch of the pool."""
+        device = self.cells.device
+        if self.cumulative is None and len(self.cells) <= size:
+            return torch.arange(len(self.cells), device=device).expand(count, -1)
+        offsets = torch.rand((count, size), generator=generator, device=device)
+        return self._rows((torch.arange(size, device=device) + offsets) / size)
+
+    def _rows(self, places: Tensor) -> Tensor:
+        n = len(self.cells)
+        rows = (places * n).long() if self.cumulative is None else torch.searchsorted(self.cumulative, places)
+        return rows.clamp(max=n - 1)
 
 
 @dataclass(frozen=True)
@@ -51,20 +58,32 @@ def split_cells(
     rng: np.random.Generator,
     device: torch.device,
 ) -> Split:
-    order = rng.permutation(len(cells))
-    shuffled = None if weights is None else on_device(weights[order].clip(min=1e-30), device)
-    every, held = (
-        Pool(on_device(cells[order], device), shuffled),
-        int(np.clip(share * len(cells), 1, _MOST_HELD_OUT)),
-    )
-    return Split(every, every[held:], every[:held])
+    def pool(rows: np.ndarray) -> Pool:
+        if weights is None:
+            return Pool(on_device(cells[rows], device))
+        cumulative = weights[rows].clip(min=1e-30).cumsum()
+        return Pool(on_device(cells[rows], device), on_device(cumulative / cumulative[-1], device))
+
+    order = _by_region(cells, rng.permutation(len(cells)), _MOST_HALVINGS)
+    count = int(np.clip(share * len(cells), 1, _MOST_HELD_OUT))
+    held = ((np.arange(count) + rng.random()) * len(cells) / count).astype(int)
+    return Split(pool(order), pool(np.delete(order, held)), pool(order[held]))
+
+
+def _by_region(cells: np.ndarray, rows: np.ndarray, halvings: int) -> np.ndarray:
+    """Order the shuffled `rows` as the leaves of a k-d tree; within a leaf they stay shuffled."""
+    if not halvings or len(rows) < 2 * _SMALLEST_REGION:
+        return rows
+    values = cells[rows, cells[rows[:1000]].var(axis=0).argmax()]
+    low = values < np.median(values)
+    return np.concatenate([_by_region(cells, rows[side], halvings - 1) for side in (low, ~low)])
 
 
 def draw_pairs(
     source: Pool, target: Pool, noise: float, count: int, blocks: int, size: int, generator: torch.Generator
 ) -> Tensor:
     """(2, count) rows of the source and the target, shuffled. Couplings are solved block by block."""
-    if source.weights is None and max(len(source.cells), len(target.cells)) <= size:
+    if source.cumulative is None and max(len(source.cells), len(target.cells)) <= size:
         blocks = 1
     rows, columns = source.draw_blocks(blocks, size, generator), target.draw_blocks(blocks, size, generator)
     first, second = source.cells[rows], target.cells[columns]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 HISTORY_COLUMNS = ("interval", "direction", "step", "held_out_loss", "final")
+# In standard errors. A stricter bar set aside real gains of a tenth on snapshots of 500 cells.
+_LEAST_EVIDENCE = 1.0
 
 
 @dataclass
@@ -44,7 +46,4 @@ class State:
     @property
     def kept(self) -> np.ndarray:
         """Networks whose gain on held-out cells is more than chance. The others are set aside."""
-        return (self.evidence > LEAST_EVIDENCE) & (self.best_loss < 1)
-
-
-LEAST_EVIDENCE = 2.0
+        return (self.evidence > _LEAST_EVIDENCE) & (self.best_loss < 1)

@@ -30,7 +30,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         raise UsageError(
             "`gsb run` is for time courses. For fit.from_noise, use `gsb fit` and `gsb generate`."
         )
-    # A run is a first look: one seed of validation, and fates for every cell, unless the config says otherwise.
+    # A run is a first look: by default one seed of validation, and fates for every cell.
     usual = {"validate.seeds": 1} if "seeds" not in config.validation.model_fields_set else {}
     config = load_config(config, usual | {"fates.from": "all" if config.fates.start is None else None})
     sources, named = input_paths(inputs, config), config.named_files()

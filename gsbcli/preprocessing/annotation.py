@@ -65,7 +65,7 @@ def add_clusters(adata: ad.AnnData, settings: DataSettings, config: Config) -> C
 
 
 def add_branches(adata: ad.AnnData, lineages: LineageMap) -> None:
-    """Writes obs["gsb_subbranch"] and obs["gsb_branch"]. The branches become the labels, if there were none."""
+    """Writes obs["gsb_subbranch"] and obs["gsb_branch"]. Cells without labels take the branches."""
     made, clusters = details_of(adata).get("annotation", {}), pd.Categorical(adata.obs[keys.CLUSTER])
     names = [str(name) for name in clusters.categories]
     lineages.check_against(names, made.get("fingerprint"))

@@ -71,7 +71,8 @@ def _method(settings: AnnotateSettings) -> str:
 
 def _phate(cells: np.ndarray, n_components: int, seed: int) -> np.ndarray:
     phate = import_extra("phate", "phate", "--embedding phate")
-    return np.asarray(phate.PHATE(n_components, random_state=seed, n_jobs=1, verbose=0).fit_transform(cells))
+    # At verbose=0 it still logs warnings, and to standard output, which is for the written path alone.
+    return np.asarray(phate.PHATE(n_components, random_state=seed, n_jobs=1, verbose=-1).fit_transform(cells))
 
 
 def _diffusion_map(cells: np.ndarray, n_components: int, seed: int) -> np.ndarray:

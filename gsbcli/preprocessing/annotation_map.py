@@ -72,7 +72,8 @@ def read_map(path: Path) -> LineageMap:
     content = _content(path)
     if unknown := [key for key in content if key not in _KEYS]:
         raise UsageError(
-            f"{path} has the unknown key {unknown[0]!r}.{near_match(unknown[0], _KEYS)} A map has {listing(_KEYS)}."
+            f"{path} has the unknown key {unknown[0]!r}.{near_match(unknown[0], _KEYS)} "
+            f"A map has {listing(_KEYS)}."
         )
     named = [
         (cluster, name)
@@ -87,7 +88,8 @@ def read_map(path: Path) -> LineageMap:
     branch_of, known = _once(_members(content, "branches", path), "Sub-branch", path), subbranch_of.values()
     if unknown := [name for name in branch_of if name not in known]:
         raise UsageError(
-            f"A branch in {path} lists the sub-branch {unknown[0]!r}, which no cluster has.{near_match(unknown[0], known)}"
+            f"A branch in {path} lists the sub-branch {unknown[0]!r}, which no cluster has."
+            f"{near_match(unknown[0], known)}"
         )
     fingerprint = content.get("fingerprint")
     branch_of |= {name: name for name in known if name not in branch_of}

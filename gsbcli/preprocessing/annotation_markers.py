@@ -32,8 +32,8 @@ def marker_genes(adata: ad.AnnData, seed: int) -> pd.DataFrame | None:
     members = [np.flatnonzero(clusters == name) for name in clusters.cat.categories]
     kept = [own[subsample(len(own), max(_LEAST_EACH, round(share * len(own))), rng)] for own in members]
     rows = np.sort(np.concatenate(kept))
-    logged = {keys.PREPROCESSING: {}} if keys.PREPROCESSING in adata.uns else {}
-    few = ad.AnnData(adata.X[rows], uns=logged)  # genes go by number, since their names may repeat
+    # Genes go by number here, since their names may repeat.
+    few = ad.AnnData(adata.X[rows], uns={key: {} for key in adata.uns if key == keys.PREPROCESSING})
     few = ad.AnnData(log_normalised(few), obs={keys.CLUSTER: clusters.array[rows]})
     testable = [name for name, own in zip(clusters.cat.categories, members, strict=True) if len(own) > 1]
     if not testable:

@@ -45,8 +45,8 @@ def accuracy_section(folder: Folder) -> Section:
         section.tables.append(table("Noise levels, over the left-out times", ("noise", "W1", "energy"), rows))
     if clones := validation.get("clones"):
         caption = (
-            f"Fates against what sister cells became by time {clones['end']:g}; lower is better. The noise is "
-            "chosen on half of the clones, and scored on the others."
+            f"Fates against what sister cells became by time {clones['end']:g}; lower is better. The noise "
+            "is chosen on half of the clones, and scored on the others."
         )
         section.pictures.append(picture("clones", _clones(clones), caption))
     if section.is_empty:
@@ -60,7 +60,8 @@ def _distances(entries: list[dict[str, Any]]) -> Figure:
     figure, both = panels(2, 2, 2.9)
     figures = [{"prediction": entry["at_control_size"]} | entry["controls"] for entry in entries]
     names = [name for name in _LOOKS if any(name in one for one in figures)]
-    places, handles = np.arange(len(entries)), {}
+    places = np.arange(len(entries))
+    handles: dict[str, Any] = {}
     for axes, (measure, title) in zip(both, _MEASURES.items(), strict=True):
         for name, shift in zip(names, np.linspace(-0.25, 0.25, len(names)), strict=True):
             words, colour, marker = _LOOKS[name]
@@ -108,11 +109,12 @@ def _times_table(title: str, entries: list[dict[str, Any]]) -> Table:
 def _clones(clones: dict[str, Any]) -> Figure:
     figure, (axes,) = panels(1, 2, 2.6)
     scores = sorted(clones["scores"], key=lambda score: score["noise"])
-    for key, part, look in (
-        ("brier_choosing", "choosing", {"color": GREY, "marker": "s"}),
-        ("brier", "scoring", {"color": BLUE, "marker": "o"}),
+    for key, part, colour, marker in (
+        ("brier_choosing", "choosing", GREY, "s"),
+        ("brier", "scoring", BLUE, "o"),
     ):
-        axes.plot([score[key] for score in scores], label=f"{clones['n_clones'][part]} {part} clones", **look)
+        label = f"{clones['n_clones'][part]} {part} clones"
+        axes.plot([score[key] for score in scores], color=colour, marker=marker, label=label)
     axes.axhline(
         clones["control_brier"], color=VERMILION, linestyle="dashed", label="the population's composition"
     )

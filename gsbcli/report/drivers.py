@@ -55,7 +55,7 @@ def drivers_section(path: Path, likeliest_first: list[str]) -> Section:
 
 
 def _read(path: Path, keep: Callable[[pd.DataFrame], "pd.Series | np.ndarray"]) -> pd.DataFrame:
-    """In blocks: there is a row for every fate and gene. Names lose the apostrophe that guards spreadsheets."""
+    """In blocks, as there may be millions of rows. Names lose the apostrophe that guards spreadsheets."""
     blocks, names = [], ("fate", "gene")
     try:
         with pd.read_csv(

@@ -1,5 +1,7 @@
 """Each cell's fate probabilities, and their means by starting label."""
 
+from typing import Any
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -31,8 +33,9 @@ def fates_section(fates: ad.AnnData, scene: Scene | None) -> Section:
     reached = shares.index[shares >= min(_LEAST_SHARE, shares.max())].tolist()
     section = Section("fates", f"{word.title()}s")
     section.lead = (
-        f"Each cell's probability of {'having had' if backward else 'having'} each label at time {made['end']:g}, "
-        f"from {made['samples']:,} paths for each of {fates.n_obs:,} cells, at noise {made['noise']:.3g}."
+        f"Each cell's probability of {'having had' if backward else 'having'} each label at time "
+        f"{made['end']:g}, from {made['samples']:,} paths for each of {fates.n_obs:,} cells, "
+        f"at noise {made['noise']:.3g}."
     )
     if scene is not None:
         caption = f"Starting cells, coloured by the probability of each {word}. The titles give the mean."
@@ -61,7 +64,7 @@ def _maps(fates: ad.AnnData, scene: Scene, shares: pd.Series) -> Figure:
     values = fates.obsm[keys.FATES].to_numpy()[few]
     figure, grid = panels(len(shares), 4, 2.6 if len(shares) < 4 else 2.1, sharex=True, sharey=True)
     for axes, (code, share) in zip(grid, shares.to_dict().items(), strict=True):
-        scene.draw_frame(axes, f"{short(made['labels'][code], 22)}  {share:.0%}")
+        scene.draw_frame(axes, f"{short(made['labels'][code], 22)}  {share:.{int(share < 0.01)}%}")
         axes.set(xlim=scene.observed_limits[0], ylim=scene.observed_limits[1])
         drawn = draw_points(axes, points, c=values[:, code], cmap=_PALE_TO_DARK, vmin=0, vmax=1)
     figure.colorbar(drawn, ax=grid, label="probability", shrink=0.7, aspect=25, pad=0.02)
@@ -87,7 +90,7 @@ def _by_label(fates: ad.AnnData, codes: list[int], word: str) -> Figure:
         if mean >= 0.005:
             colour = "white" if mean > 0.55 else INK
             axes.text(column + 0.5, row + 0.5, f"{100 * mean:.0f}", ha="center", va="center", color=colour)
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(np.arange(len(codes)) + 0.5, [short(names[code]) for code in codes], **slant)
     axes.set_yticks(np.arange(len(counts)) + 0.5, [f"{short(name)} ({n:,})" for name, n in counts.items()])
     axes.set(xlabel=word, ylabel="start (cells)", ylim=(len(counts), 0))

@@ -17,7 +17,7 @@ _BARS = "#9CC8E3"
 
 
 def gaussian_figure(course: TimeCourse, snapshots: list[dict[str, Any]]) -> Figure:
-    """`snapshots` are the entries of the moments artifact. A panel for each component, a row in it for each time."""
+    """`snapshots` are those of the moments artifact. A panel for each component, with a row for each time."""
     shown, components = spaced(snapshots, _MOST_SNAPSHOTS), _components(snapshots)
     if len(shown) < len(snapshots):
         console.info(f"The plot shows {len(shown)} of {len(snapshots)} snapshots, evenly spread.")
@@ -26,7 +26,7 @@ def gaussian_figure(course: TimeCourse, snapshots: list[dict[str, Any]]) -> Figu
             f"The plot shows the first {_LEADING} of {course.n_dims} components, and the "
             f"{len(components) - _LEADING} others that are furthest from Gaussian."
         )
-    cells = [course.coordinates[np.ix_(course.rows_at(one["time"]), components)] for one in shown]
+    cells = [course.at(one["time"])[:, components] for one in shown]
     height = max(0.5 + 0.3 * len(shown), 2.6 if len(components) <= 5 else 0)
     figure, grid = panels(len(components), 5 if len(components) > 3 else 3, height, sharey=True)
     for at, (axes, component) in enumerate(zip(grid, components, strict=True)):

@@ -31,7 +31,8 @@ def render_page(folder: Folder, seed: int) -> str:
     )
     model = None if fitted is None else Model.from_adata(fitted)
     course, prediction = observed_cells(folder, model, cells), folder.results.get("prediction")
-    scene = course and Scene(course, prediction and read_paths(prediction, course, seed), seed)
+    paths = read_paths(prediction, course, seed) if prediction and course else None
+    scene = Scene(course, paths, seed) if course else None
     held_out = model.details["held_out"] if model else []
     with styled():
         sections = [
@@ -72,10 +73,10 @@ def _fate_sections(
     else:
         names, shares = details_of(fates)["labels"], fate_shares(fates)
         likeliest_first = [names[code] for code in shares.index]
-        same = scene is not None and scene.names == names
-        groups = (
-            scene.groups if scene and same else label_groups(names, np.asarray(shares.sort_index()), False)
-        )
+        if scene and set(names) <= set(scene.names):  # a label keeps its colour through the page
+            names, groups = scene.names, scene.groups
+        else:
+            groups = label_groups(names, np.asarray(shares.sort_index()), False)
         sections = [transitions_section(fates, names, groups), fates_section(fates, scene)]
     if "drivers" in folder.results:
         return [*sections, drivers_section(folder.results["drivers"].path, likeliest_first)]

@@ -45,7 +45,9 @@ def _viewer(scene: Scene, held_out: list[float]) -> dict[str, Any]:
         return ((points - low) / (high - low) * _GRID).clip(-99, _GRID + 99).round().astype(int).T.tolist()
 
     def cloud(cells: Cloud | None) -> dict[str, Any] | None:
-        return cells and {"points": grid(cells.points), "codes": cells.codes.tolist(), "total": cells.total}
+        if cells is None:
+            return None
+        return {"points": grid(cells.points), "codes": cells.codes.tolist(), "total": cells.total}
 
     frames = [
         {
@@ -69,9 +71,18 @@ def _viewer(scene: Scene, held_out: list[float]) -> dict[str, Any]:
     }
 
 
+def _columns(scene: Scene, held_out: list[float]) -> list[float]:
+    """The times to draw: first those that test the prediction, then a spread of the observed ones."""
+    if len(every := {*scene.observed, *scene.predicted}) <= _MOST_COLUMNS:
+        return sorted(every)
+    both = [time for time in scene.predicted if time in scene.observed]
+    first = spaced([time for time in both if time in held_out] or both[-1:] or list(scene.predicted), 3)
+    others = [time for time in scene.observed if time not in first]
+    return sorted([*first, *spaced(others, _MOST_COLUMNS - len(first))])
+
+
 def _snapshots(scene: Scene, held_out: list[float]) -> Figure:
-    every = sorted({*scene.observed, *scene.predicted})
-    usual = spaced(every if len(every) <= _MOST_COLUMNS else list(scene.observed), _MOST_COLUMNS)
+    usual = _columns(scene, held_out)
     rows = {"observed": scene.observed} | ({"predicted": scene.predicted} if scene.predicted else {})
     side = min(2.8, WIDTH / len(usual))
     figure = Figure(
@@ -84,8 +95,11 @@ def _snapshots(scene: Scene, held_out: list[float]) -> Figure:
                 axes, f"time {time:g}{' (left out)' * (time in held_out)}" * (kind == "observed")
             )
             if cloud := clouds.get(time):
+                size = 14 if len(cloud.codes) < 150 else 7
                 for group, own in scene.groups_in(cloud.codes):
-                    draw_points(axes, cloud.points[own], color=group.colour, marker=group.marker, alpha=0.8)
+                    draw_points(
+                        axes, cloud.points[own], size, color=group.colour, marker=group.marker, alpha=0.8
+                    )
             else:
                 start = kind == "predicted" and scene.paths and scene.paths.start == time
                 words = "paths start here" if start else f"not {kind}"

@@ -80,9 +80,8 @@ def _course_without_model(folder: Folder, cells: ad.AnnData) -> TimeCourse:
     made = next(
         (folder.results[kind].details for kind in ("prediction", "fates") if kind in folder.results), {}
     )
-    return course_of(
-        cells, DataSettings(**{key: made.get(key) for key in ("use_rep", "n_dims", "label_key")})
-    )[0]
+    used = {key: made.get(key) for key in ("use_rep", "n_dims", "label_key")}
+    return course_of(cells, DataSettings.model_validate(used))[0]
 
 
 def _with_held_out(model: Model, cells: ad.AnnData) -> TimeCourse | None:

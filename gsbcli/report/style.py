@@ -77,7 +77,8 @@ def label_groups(names: Sequence[str], shares: np.ndarray, unlabelled: bool) -> 
     order = np.argsort(-shares, kind="stable").tolist()
     common, rest = sorted(order[: len(COLOURS)]), order[len(COLOURS) :]
     groups = [Group(short(names[c]), [c], *look) for c, *look in zip(common, COLOURS, MARKERS, strict=False)]
-    words = [f"{len(rest)} other label{'s' * (len(rest) > 1)}"] * bool(rest) + ["unlabelled"] * unlabelled
+    words = [f"{len(rest)} other labels"] if len(rest) > 1 else [short(names[code]) for code in rest]
+    words += ["unlabelled"] * unlabelled
     return groups + ([Group(" or ".join(words), [*rest, -1], GREY, ".")] if words else [])
 
 

@@ -1,5 +1,7 @@
 """Which labels turn into which, interval by interval."""
 
+from string import ascii_uppercase
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -30,8 +32,8 @@ def transitions_section(fates: ad.AnnData, names: list[str], groups: list[Group]
     )
     intervals = list(steps.groupby(["start", "end"]))[:: -1 if backward else 1]
     caption = (
-        "Each interval starts from the observed cells, on its left. A ribbon's width is the share of them that "
-        "reach the label on its right."
+        "Each interval starts from the observed cells, on its left. A ribbon's width is the share of them "
+        "that reach the label on its right."
     )
     if len(intervals) > _MOST_INTERVALS:
         caption += f" These are the first {_MOST_INTERVALS} of {len(intervals)} intervals."
@@ -70,8 +72,8 @@ def _ribbons(flows: dict[tuple[float, float], np.ndarray], groups: list[Group]) 
         for (source, target), share in np.ndenumerate(flow):
             if share >= _LEAST_RIBBON:
                 top = left[source] + (right[target] - left[source]) * bend
-                look = {"color": groups[target].colour, "alpha": 0.4, "linewidth": 0}
-                axes.fill_between(along, top, top + share, rasterized=flow.size > 36, **look)
+                colour, many = groups[target].colour, flow.size > 36
+                axes.fill_between(along, top, top + share, color=colour, alpha=0.4, lw=0, rasterized=many)
             left[source] += share
             right[target] += share
         axes.set_xticks([0, 1], [f"time {time:g}" for time in span])
@@ -83,13 +85,13 @@ def _ribbons(flows: dict[tuple[float, float], np.ndarray], groups: list[Group]) 
     add_legend(
         figure,
         [Patch(color=groups[at].colour) for at in used],
-        [f"{at + 1}  {groups[at].name}" for at in used],
+        [f"{ascii_uppercase[at]}: {groups[at].name}" for at in used],
     )
     return figure
 
 
 def _bars(axes: Axes, shares: np.ndarray, side: int, groups: list[Group]) -> np.ndarray:
-    """Draw one end, numbered so that colour is not the only cue. Returns where each bar starts."""
+    """Draw one end, lettered so that colour is not the only cue. Returns where each bar starts."""
     gaps = _GAP * (shares >= _LEAST_RIBBON)
     tops = np.cumsum(shares + gaps) - shares - gaps - gaps.sum() / 2
     outward = 1 if side else -1
@@ -97,5 +99,7 @@ def _bars(axes: Axes, shares: np.ndarray, side: int, groups: list[Group]) -> np.
         axes.bar(side, shares[at], outward * _BAR, tops[at], align="edge", color=groups[at].colour)
         if shares[at] > _GAP / 2:
             middle = tops[at] + shares[at] / 2
-            axes.text(side + outward * 2.2 * _BAR, middle, str(at + 1), ha="center", va="center", size=8)
+            axes.text(
+                side + outward * 2.2 * _BAR, middle, ascii_uppercase[at], ha="center", va="center", size=8
+            )
     return tops

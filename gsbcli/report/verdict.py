@@ -41,7 +41,7 @@ def _untested(entries: list[dict[str, Any]], unseen: list[dict[str, Any]]) -> st
     if unseen:
         return "The left-out times have no neighbouring snapshot to be compared with."
     if entries:
-        return "Every time was seen in training, so this shows how well the model fits, not how well it predicts."
+        return "Every time was seen in training, so this shows how the model fits, not how it predicts."
     return "No prediction has been compared with observed cells yet."
 
 
@@ -119,7 +119,8 @@ def _about_fates(folder: Folder) -> list[tuple[str, str]]:
     else:
         text += f", but the clones recommend {best:g}. Fit again with `--noise {best:g}`."
     for other in fates.details.get("sensitivity", []):
-        text += f" At noise {other['noise']:.3g}, {other['share_with_other_top_fate']:.0%} of cells change their likeliest fate."
+        switched = other["share_with_other_top_fate"]
+        text += f" At noise {other['noise']:.3g}, {switched:.0%} of cells change their likeliest fate."
     if not clones and "sensitivity" not in fates.details:
         text += " `gsb fates --sensitivity` shows how much they move."
     return [*points, ("Noise", text)]

@@ -42,7 +42,7 @@
     ];
     data.background[0].forEach((_, at) => mark(pen, ...place(data.background, at), 2.2, "o", "#e4e7eb"));
     if (!cloud) return;
-    const size = cloud.codes.length > 1000 ? 2.3 : 3;
+    const size = cloud.codes.length > 1000 ? 2.3 : cloud.codes.length > 150 ? 3 : 4;
     pen.globalAlpha = 0.85;
     cloud.codes.forEach((code, at) => {
       if (only.value !== "" && Number(only.value) !== code) return;
@@ -119,7 +119,7 @@
   up.value = 1;
   // Open on a time at which the two sides can be compared, and best on one that the model never saw.
   const both = data.frames.filter((frame) => frame.observed && frame.predicted);
-  slider.value = Math.max(0, data.frames.indexOf(both.find((frame) => frame.heldOut) ?? both[both.length >> 1]));
+  slider.value = Math.max(0, data.frames.indexOf(both.find((frame) => frame.heldOut) ?? both[(both.length - 1) >> 1]));
   for (const control of [slider, across, up, only]) control.addEventListener("input", show);
   slider.addEventListener("input", () => setPlaying(false));
   play.addEventListener("click", () => setPlaying(timer === null));

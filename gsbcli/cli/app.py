@@ -1,5 +1,6 @@
 """The `gsb` command."""
 
+import gc
 import importlib
 from typing import Annotated
 
@@ -42,4 +43,7 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="gsb")
+    try:
+        app(prog_name="gsb")
+    finally:
+        gc.freeze()  # spares the exit a walk over every object that the libraries made

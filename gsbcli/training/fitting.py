@@ -98,11 +98,13 @@ def fit_course(
         return Model(course, intervals, None, None, record, bends)
     from gsbcli.training.learning import learn
 
-    ends = (
-        [_ends_from_noise(course, config.seed)]
-        if fit.from_noise
-        else [course.ends(i.start, i.end) for i in intervals]
-    )
+    def ends(interval: Interval) -> Ends:
+        return (
+            _ends_from_noise(course, config.seed)
+            if fit.from_noise
+            else course.ends(interval.start, interval.end)
+        )
+
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
     return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record, bends)
 

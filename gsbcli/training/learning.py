@@ -1,5 +1,6 @@
 """Learn the networks of a model."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import pandas as pd
@@ -9,7 +10,7 @@ from gsbcli import console
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.schema import Config
 from gsbcli.io.course import Ends
-from gsbcli.model.devices import find_device, seeded, torch_threads
+from gsbcli.model.devices import find_device, seeded
 from gsbcli.model.fitted import Learned
 from gsbcli.model.network import Network
 from gsbcli.training.checkpoint import Checkpoint
@@ -20,38 +21,42 @@ from gsbcli.training.matching import RegressionTrainer
 from gsbcli.training.problem import Problem
 from gsbcli.training.state import HISTORY_COLUMNS, State
 from gsbcli.training.trainer import Trainer
+from gsbcli.training.workers import interval_workers
 
 
 def learn(
-    intervals: list[Interval], ends: list[Ends], config: Config, checkpoint: Checkpoint | None, resume: bool
+    intervals: list[Interval],
+    ends: Callable[[Interval], Ends],
+    config: Config,
+    checkpoint: Checkpoint | None,
+    resume: bool,
 ) -> tuple[Learned, pd.DataFrame]:
     """The networks, and the history of their held-out losses."""
     name, device = config.fit.trainer, find_device(config.device)
     settings = getattr(config.fit, name)
     network = Network(len(intervals[0].source.mean), settings.width, settings.depth)
     state = checkpoint.open(resume) if checkpoint else None
-    with torch_threads(config.threads), torch.enable_grad():
+    with interval_workers(config.threads, len(intervals), network, device) as workers:
         problems: list[Problem] = []
+        if name != "score":
+            problems = list(
+                workers.map(
+                    lambda i: Problem(i, intervals[i], ends(intervals[i]), config, device),
+                    range(len(intervals)),
+                )
+            )
         trainer: Trainer
-        if name == "score":
-            trainer = RegressionTrainer(
-                name, [Denoising(intervals[0], ends[0].target, config, device)], network, settings
-            )
+        if name == "likelihood":
+            trainer = LikelihoodTrainer(problems, network, settings)
         else:
-            problems = [
-                Problem(i, *pair, config, device) for i, pair in enumerate(zip(intervals, ends, strict=True))
-            ]
-            trainer = (
-                RegressionTrainer(name, problems, network, settings)
-                if name == "matching"
-                else LikelihoodTrainer(problems, network, settings)
-            )
+            sources = problems or [Denoising(intervals[0], ends(intervals[0]).target, config, device)]
+            trainer = RegressionTrainer(name, sources, network, settings)
         if state is None:
             directions, generator = 2 if problems else 1, seeded(torch.device("cpu"), config.seed)
             weights = network.initial_weights(len(intervals) * directions, generator)
             state = State.start(weights.view(len(intervals), directions, -1).numpy())
         learned = Loop(trainer, network, state, config.seed).run(
-            checkpoint.save if checkpoint else lambda _: None
+            workers, checkpoint.save if checkpoint else lambda _: None
         )
     frames = [
         [

@@ -1,6 +1,7 @@
 """Train in rounds. Each interval stops when held-out cells stop gaining, then learns from all its cells."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.state import State
 from gsbcli.training.trainer import Task, Trainer
 
-_INTERVALS_PER_BATCH = 4  # on a CPU; more would spill from its cache
+_INTERVALS_PER_GPU_BATCH = 64
 _CLEAR_IMPROVEMENT = 2e-4
 _DIVERGED = 50.0
 
@@ -22,17 +23,18 @@ class Loop:
     def __init__(self, trainer: Trainer, network: Network, state: State, seed: int) -> None:
         self._trainer, self._network, self._state, self._seed = trainer, network, state, seed
 
-    def run(self, after_round: Callable[[State], None]) -> np.ndarray:
+    def run(self, workers: Executor, after_round: Callable[[State], None]) -> np.ndarray:
         """Returns the weights, all zero for a network that was set aside."""
         state = self._state
-        size = _INTERVALS_PER_BATCH * (1 if self._trainer.device.type == "cpu" else 16)
+        size = 1 if self._trainer.device.type == "cpu" else _INTERVALS_PER_GPU_BATCH
         with console.progress("Training", 1.0) as show:
             while len(active := state.active):
-                for first in range(0, len(active), size):
-                    self._train(active[first : first + size])
+                list(workers.map(self._train, np.split(active, range(size, len(active), size))))
                 state.rounds_done += 1
-                for interval in active[state.final_from[active] < 0]:
-                    self._watch(interval)
+                watched = active[state.final_from[active] < 0]
+                judged = list(workers.map(self._judge, watched, state.memory[1, watched]))
+                for interval, judgements in zip(watched, judged, strict=True):
+                    self._watch(interval, judgements)
                 after_round(state)
                 show(self._share_done())
         return np.stack([self._finished(interval) for interval in range(len(state.best))])
@@ -71,10 +73,10 @@ class Loop:
             )
         return judgements
 
-    def _watch(self, interval: int) -> None:
+    def _watch(self, interval: int, judgements: list[Judgement]) -> None:
         state, trainer = self._state, self._trainer
         average = state.memory[1, interval]
-        for side, judgement in enumerate(self._judge(interval, average)):
+        for side, judgement in enumerate(judgements):
             self._note(interval, side, self._steps_done(), judgement.raw_loss, final=False)
             network = interval, side
             if judgement.loss < state.best_loss[network] - _CLEAR_IMPROVEMENT:

@@ -13,7 +13,8 @@ from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.trainer import Task, Trainer
 
 _STEPS_PER_ROUND = 100
-_VALUES_PER_DRAW = 2**22  # bounds the memory of one network's examples
+_USES = 2  # of each example: making one costs nearly as much as learning from it
+_VALUES_PER_DRAW = 2**21  # bounds the memory of one network's examples
 
 
 class Source(Protocol):
@@ -40,11 +41,10 @@ class RegressionTrainer(Trainer):
 
     def train(self, optimiser: Optimiser, tasks: list[Task], round_number: int) -> None:
         size = self.settings.batch_size
-        per_draw = max(1, min(optimiser.steps, _VALUES_PER_DRAW // (size * self._network.n_dims)))
+        batches = max(1, min(optimiser.steps // _USES, _VALUES_PER_DRAW // (size * self._network.n_dims)))
         for step in range(optimiser.steps):
-            if step % per_draw == 0:
-                drawn = [
-                    self._sources[t.interval].examples(per_draw * size, t.final, t.generator) for t in tasks
-                ]
-                examples = join(drawn)
-            optimiser.step(step, partial(examples.batch(step % per_draw, size).loss, self._network))
+            if step % (_USES * batches) == 0:
+                examples = join(
+                    [self._sources[t.interval].examples(batches * size, t.final, t.generator) for t in tasks]
+                )
+            optimiser.step(step, partial(examples.batch(step % batches, size).loss, self._network))

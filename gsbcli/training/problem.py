@@ -14,7 +14,7 @@ from gsbcli.training.pools import Pool, Split, draw_pairs, split_cells
 
 TIMES_PER_DRAW = 64
 _HELD_OUT_ROWS = 8192
-_CELLS_PER_DRAW = 3072
+_CELLS_PER_DRAW = 2048
 _MOST_DIMS_FOR_LINEAR = 200  # past this, a solve for each time would cost more than the steps
 
 

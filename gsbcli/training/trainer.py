@@ -37,7 +37,7 @@ class Trainer(ABC):
         """One round. The optimiser holds the networks of `tasks`, in their order."""
 
     def final_rounds(self, best_round: int) -> int:
-        return 1 + best_round // 3
+        return 1 + best_round // 4
 
     def rate(self, rounds_done: np.ndarray) -> np.ndarray:
         """The share of the learning rate to use, while cells are still held out."""

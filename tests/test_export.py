@@ -98,6 +98,20 @@ def test_velocities_average_to_the_displacement_of_the_means(export, times):
         np.testing.assert_allclose(found, SPEED, atol=0.5)
 
 
+def test_velocities_follow_a_curved_mean_path(gsb, tmp_path):
+    data = two_lanes((0, 1, 2))
+    data.obsm["X_pca"][:, 3] += 3 * data.obs["day"] ** 2
+    (tmp_path / "curved.yaml").write_text("fit: {mean_path: curved}")
+    export = Export(gsb, tmp_path, data, *EXACT, "--config", tmp_path / "curved.yaml")
+    cells, model = export.cells(), gsbcli.load(export.model)
+    for time, step, straight in [(0, 1e-3, 3), (1, 1e-3, 9), (2, -1e-3, 9)]:
+        here = cells[cells.obs["day"] == time].obsm
+        moved = gsbcli.predict(model, start=time, to=time + step, deterministic=True).obsm["X_pca"]
+        found = here["velocity_pca"].mean(axis=0)
+        np.testing.assert_allclose(found, (moved - here["X_pca"]).mean(axis=0) / step, atol=0.05)
+        assert abs(found[3] - straight) > 0.5
+
+
 @pytest.mark.parametrize("reference", ["bm", "vp"])
 def test_velocities_are_the_closed_form_drift(gsb, tmp_path, reference):
     export = Export(gsb, tmp_path, two_lanes((1, 3)), *EXACT, "--reference", reference)

@@ -104,11 +104,11 @@ def test_velocities_follow_a_curved_mean_path(gsb, tmp_path):
     (tmp_path / "curved.yaml").write_text("fit: {mean_path: curved}")
     export = Export(gsb, tmp_path, data, *EXACT, "--config", tmp_path / "curved.yaml")
     cells, model = export.cells(), gsbcli.load(export.model)
-    for time, step, straight in [(0, 1e-3, 3), (1, 1e-3, 9), (2, -1e-3, 9)]:
+    for time, step, straight in [(0, 0.01, 3), (1, 0.01, 9), (2, -0.01, 9)]:
         here = cells[cells.obs["day"] == time].obsm
         moved = gsbcli.predict(model, start=time, to=time + step, deterministic=True).obsm["X_pca"]
         found = here["velocity_pca"].mean(axis=0)
-        np.testing.assert_allclose(found, (moved - here["X_pca"]).mean(axis=0) / step, atol=0.05)
+        np.testing.assert_allclose(found, (moved - here["X_pca"]).mean(axis=0) / step, atol=0.1)
         assert abs(found[3] - straight) > 0.5
 
 

@@ -166,7 +166,7 @@ def test_single_commands_in_one_dimension_with_another_models_results(gsb, finis
     assert "predicts the left-out time better" in section_of(page, "verdict")
     assert list(figures_of(page)) == ["distances", "populations", "paths", "training"]
     assert "time 1 (left out)" in figures_of(page)["populations"]
-    assert "not observed" not in figures_of(page)["populations"]
+    assert "not in the model file" not in figures_of(page)["populations"]
     assert "--label-key" in section_of(page, "composition")
 
 

@@ -7,6 +7,8 @@ from matplotlib.patheffects import withStroke
 
 from gsbcli.report.style import COLOURS, draw_points, short
 
+_ROOM = 0.04  # that a number takes, as a share of the panel
+
 
 def cluster_figure(views: dict[str, np.ndarray], clusters: np.ndarray, times: np.ndarray | None) -> Figure:
     """`views` maps the name of an embedding to the cells' coordinates in it. Each gets a row."""
@@ -28,9 +30,14 @@ def cluster_figure(views: dict[str, np.ndarray], clusters: np.ndarray, times: np
 def _draw_clusters(axes: Axes, points: np.ndarray, clusters: np.ndarray) -> None:
     """Colours repeat, so the numbers and shapes tell clusters apart."""
     halo, colours = [withStroke(linewidth=2.5, foreground="white")], COLOURS[:-1]
+    span, placed = np.ptp(points, axis=0).clip(min=1e-30), np.full((1, 2), np.inf)
     for cluster in np.unique(clusters):
         own = points[clusters == cluster]
         marker = "o^sDv"[cluster // len(colours) % 5]
         draw_points(axes, own, 10, color=colours[cluster % len(colours)], marker=marker, alpha=0.7)
-        x, y = np.median(own, axis=0)
+        # The number goes on the most central cell that no earlier number covers.
+        central = own[np.abs((own - np.median(own, axis=0)) / span).sum(axis=1).argsort()]
+        free = (np.abs(central[:, None] - placed) / span).max(axis=2).min(axis=1) > _ROOM
+        x, y = central[free.argmax()]
+        placed = np.vstack([placed, (x, y)])
         axes.text(x, y, str(cluster), ha="center", va="center", weight="bold", path_effects=halo)

@@ -14,6 +14,7 @@ from gsbcli.report.style import BLUE, COLOURS, GREY, panels, short
 
 _MOST_FATES, _GENES, _TREND_GENES = 12, 10, 4
 _SIGNIFICANT = 0.05
+_SYMBOL_LENGTH = 11  # longer names, such as Ensembl ids, need more room
 _DASHES = ("solid", "dashed", "dashdot", "dotted")
 
 
@@ -73,13 +74,14 @@ def _read(path: Path, keep: Callable[[pd.DataFrame], "pd.Series | np.ndarray"]) 
 
 
 def _ranking(by_fate: dict[str, pd.DataFrame]) -> Figure:
-    figure, grid = panels(len(by_fate), 4, 2.2, sharex=True)
+    longest = max(rows["gene"].str.len().max() for rows in by_fate.values())
+    figure, grid = panels(len(by_fate), 4 if longest <= _SYMBOL_LENGTH else 3, 2.2, sharex=True)
     for axes, (fate, rows) in zip(grid, by_fate.items(), strict=True):
         places = np.arange(len(rows))
         axes.hlines(places, 0, rows["correlation"], GREY, linewidth=1, zorder=1)
         fill = np.where(rows["q_value"] < _SIGNIFICANT, BLUE, "white").tolist()
         axes.scatter(rows["correlation"], places, facecolors=fill, edgecolors=BLUE)
-        axes.set_yticks(places, [short(gene, 16) for gene in rows["gene"]], style="italic")
+        axes.set_yticks(places, [short(gene, 20) for gene in rows["gene"]], style="italic")
         axes.set(title=short(fate, 22), ylim=(len(rows) - 0.4, -0.6))
         axes.tick_params(axis="y", length=0)
     grid[0].set_xlim(min(0, *(rows["correlation"].min() for rows in by_fate.values())), None)
@@ -100,13 +102,14 @@ def _trends(trends: pd.DataFrame, fates: list[str]) -> Figure:
         ]
         axes.set_title(short(fate, 22))
         low, high = axes.get_ylim()
-        axes.set_ylim(low, high + 0.35 * (high - low))  # room for the legend
+        across = 2 if rows["gene"].str.len().max() <= _SYMBOL_LENGTH else 1
+        axes.set_ylim(low, high + 0.7 / across * (high - low))  # room for the legend
         look = {"prop": {"style": "italic", "size": 8}, "columnspacing": 0.8, "borderaxespad": 0}
         legend = axes.legend(
-            lines, ["gene"] * len(lines), loc="upper left", ncols=2, handletextpad=0.4, **look
+            lines, ["gene"] * len(lines), loc="upper left", ncols=across, handletextpad=0.4, **look
         )
         for text, gene in zip(legend.get_texts(), rows["gene"], strict=True):
-            text.set_text(short(gene, 11))
+            text.set_text(short(gene, 20))
     figure.supxlabel("time", fontsize="medium")
     figure.supylabel("log-normalised expression", fontsize="medium")
     return figure

@@ -64,7 +64,7 @@ def _maps(fates: ad.AnnData, scene: Scene, shares: pd.Series) -> Figure:
     values = fates.obsm[keys.FATES].to_numpy()[few]
     figure, grid = panels(len(shares), 4, 2.6 if len(shares) < 4 else 2.1, sharex=True, sharey=True)
     for axes, (code, share) in zip(grid, shares.to_dict().items(), strict=True):
-        scene.draw_frame(axes, f"{short(made['labels'][code], 22)}  {share:.{int(share < 0.01)}%}")
+        scene.draw_frame(axes, f"{short(made['labels'][code], 22)} ({share:.{int(share < 0.01)}%})")
         axes.set(xlim=scene.observed_limits[0], ylim=scene.observed_limits[1])
         drawn = draw_points(axes, points, c=values[:, code], cmap=_PALE_TO_DARK, vmin=0, vmax=1)
     figure.colorbar(drawn, ax=grid, label="probability", shrink=0.7, aspect=25, pad=0.02)

@@ -103,6 +103,7 @@ def _snapshots(scene: Scene, held_out: list[float]) -> Figure:
             else:
                 start = kind == "predicted" and scene.paths and scene.paths.start == time
                 words = "paths start here" if start else f"not {kind}"
+                words = "not in the model file" if kind == "observed" and time in held_out else words
                 axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", style="italic")
         row[0].set_ylabel(f"{kind}\n{scene.axis_names[1]}")
     figure.supxlabel(scene.axis_names[0], fontsize="medium")

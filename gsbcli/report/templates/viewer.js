@@ -54,7 +54,7 @@
 
   function whyEmpty(kind, frame) {
     if (kind === "predicted") return frame.isStart ? "The paths start at this time" : "Not predicted at this time";
-    return frame.heldOut ? "The left-out cells are not in this folder" : "No cells were sampled at this time";
+    return frame.heldOut ? "The left-out cells are not in the model file" : "No cells were sampled at this time";
   }
 
   function drawPanel(pen, kind, frame) {

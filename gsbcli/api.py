@@ -99,7 +99,8 @@ def predict(
     """Move the fitted cells of time `start`, or new `cells`, to the times `to`.
 
     Returns a row for each path and time, with `obs["gsb_time"]`, `["gsb_source"]`, `["gsb_sample"]`,
-    `["gsb_weight"]` and `["gsb_label"]`, coordinates in `obsm` under the embedding's key, and `X` with `genes`.
+    `["gsb_weight"]` and `["gsb_label"]`, coordinates in `obsm` under the embedding's key, and
+    `X` with `genes`.
     """
     from gsbcli.analysis.prediction import predict_cells
 

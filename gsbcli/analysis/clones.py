@@ -31,7 +31,8 @@ def clone_matrix(adata: ad.AnnData, key: str) -> sparse.csr_matrix:
     if key not in adata.obsm:
         known = [*adata.obs, *adata.obsm]
         raise UsageError(
-            f"--clone-key {key!r} is in neither obs nor obsm. Found: {listing(known, 30)}.{near_match(key, known)}"
+            f"--clone-key {key!r} is in neither obs nor obsm. Found: "
+            f"{listing(known, 30)}.{near_match(key, known)}"
         )
     stored = adata.obsm[key]
     matrix = sparse.csr_matrix(
@@ -115,7 +116,8 @@ def score_clones(
         "brier": float(scores[best][~choosing].mean()),
         "control_brier": float(control[~choosing].mean()),
         "standard_error": error,
-        "verdict": f"at noise {best:g}, fates are {comparison} giving every cell the population's composition",
+        "verdict": f"at noise {best:g}, fates are {comparison} giving every cell the population's "
+        "composition",
     }
 
 

@@ -12,8 +12,8 @@ from gsbcli.model.neighbours import subsample
 MEASURES = ("w1", "w2", "w_eps", "energy")
 _EPSILON_SHARE = 0.05
 _SIMPLEX_ITERATIONS = 100_000_000
-_SINKHORN_ITERATIONS = 20_000
-_MARGINAL_TOLERANCE = 1e-5
+_SINKHORN_ROUNDS, _ITERATIONS_PER_ROUND = 1000, 20
+_MARGINAL_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,11 @@ def default_epsilon(observed: np.ndarray) -> float:
 
 def distances(first: Sample, second: Sample, epsilon: float) -> dict[str, float]:
     a, b, lengths = first.shares, second.shares, cdist(first.cells, second.cells)
+    squared, potential = exact_transport(a, b, lengths**2)
     return {
-        "w1": transport_cost(a, b, lengths),
-        "w2": transport_cost(a, b, lengths**2) ** 0.5,
-        "w_eps": entropic_cost(a, b, lengths**2, epsilon),
+        "w1": exact_transport(a, b, lengths)[0],
+        "w2": squared**0.5,
+        "w_eps": entropic_cost(a, b, lengths**2, epsilon, potential),
         "energy": float(2 * a @ lengths @ b - _mean_distance_within(first) - _mean_distance_within(second)),
     }
 
@@ -58,7 +59,8 @@ def _mean_distance_within(sample: Sample) -> float:
     return float(shares @ cdist(sample.cells, sample.cells) @ shares / max(1 - shares @ shares, 1e-300))
 
 
-def transport_cost(a: np.ndarray, b: np.ndarray, cost: np.ndarray) -> float:
+def exact_transport(a: np.ndarray, b: np.ndarray, cost: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least cost, and the second marginal's potential."""
     import ot
 
     unit = float(cost.mean()) or 1.0  # the solver's tolerances are absolute
@@ -67,27 +69,31 @@ def transport_cost(a: np.ndarray, b: np.ndarray, cost: np.ndarray) -> float:
         value, log = ot.emd2(a, b, cost / unit, numItermax=_SIMPLEX_ITERATIONS, log=True)
     if log["result_code"] != 1:
         raise ConvergenceError(f"Exact transport did not converge ({log['warning']}). Lower --max-cells.")
-    return float(value) * unit
+    return float(value) * unit, log["v"] * unit
 
 
-def entropic_cost(a: np.ndarray, b: np.ndarray, cost: np.ndarray, epsilon: float) -> float:
+def entropic_cost(
+    a: np.ndarray, b: np.ndarray, cost: np.ndarray, epsilon: float, potential: np.ndarray
+) -> float:
     """⟨P, cost⟩ − ε H(P) at the optimal plan, with H(P) = −Σ P (log P − 1).
 
-    Scalings are absorbed into the logarithm of the plan as they go, so that no ε overflows.
+    Sinkhorn alone is slow to move mass between distant clusters, so it starts from the exact `potential`.
+    Its scalings are absorbed as it goes, so that no ε overflows. The value is the dual's, whose error is of
+    second order in that of the marginals.
     """
-    a, cost = a[a > 0], cost[a > 0]
-    logits = (cost.min(axis=1, keepdims=True) - cost) / epsilon
-    logits -= logits.max(axis=0)
-    error = np.inf
-    for _ in range(_SINKHORN_ITERATIONS // 20):
-        kernel, columns = np.exp(np.maximum(logits, -300)), np.ones(len(b))
-        for _ in range(20):
+    a, cost, g = a[a > 0], cost[a > 0], potential.copy()
+    f, error = (cost - g).min(axis=1), np.inf
+    for _ in range(_SINKHORN_ROUNDS):
+        kernel, columns = np.exp(np.maximum((f[:, None] + g - cost) / epsilon, -300)), np.ones(len(b))
+        for _ in range(_ITERATIONS_PER_ROUND):
             rows = a / (kernel @ columns)
             columns = b / (rows @ kernel)
-        logits += np.log(rows)[:, None] + np.log(columns)
+        f += epsilon * np.log(rows)
+        g += epsilon * np.log(columns)
         error = np.abs(rows * (kernel @ columns) - a).sum()
         if error < _MARGINAL_TOLERANCE:
-            return float((np.exp(logits) * (cost + epsilon * (logits - 1))).sum())
+            return float(a @ f + b @ g - epsilon)
     raise ConvergenceError(
-        f"W_ε did not converge at ε = {epsilon:g}: its marginals are off by {error:.2g}. Give a larger --epsilon."
+        f"W_ε did not converge at ε = {epsilon:g}: its marginals are off by {error:.2g}. "
+        "Give a larger --epsilon."
     )

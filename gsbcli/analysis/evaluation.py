@@ -31,7 +31,8 @@ def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config
     matches = {time: _observed_times(time, observed, made) for time in np.unique(times).tolist()}
     if not any(matches.values()):
         raise GsbError(
-            f"No predicted time ({listing(matches)}) has observed cells; the data has {listing(observed.snapshot_times)}. "
+            f"No predicted time ({listing(matches)}) has observed cells; the data has "
+            f"{listing(observed.snapshot_times)}. "
             "Predict --to one of those, or give --data the cells with that time."
         )
     if made.get("subset"):
@@ -48,11 +49,15 @@ def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config
             stored = prediction.uns[keys.GAUSSIAN]
             for at in np.flatnonzero(stored["times"] == time):
                 controls["gaussian_bridge"] = Sample(stored["cells"][at], stored["weights"][at])
-            entry = {"time": time, "seen_in_training": matching_time(pooled[0], made["times"]) is not None}
+            entry: dict[str, Any] = {
+                "time": time,
+                "seen_in_training": matching_time(pooled[0], made["times"]) is not None,
+            }
+            entry |= {"pooled_times": pooled} if len(pooled) > 1 else {}
             entry |= scorer.score(
                 predicted, np.flatnonzero(np.isin(observed.times, pooled)), controls, config.seed
             )
-            entries.append(entry | {"verdict": verdict(entry)})
+            entries.append(entry | {"verdict": verdict(entry, made["trainer"] != "none")})
             show(len(entries))
     show_times(entries)
     return {"times": entries, keys.RECORD: make_record("metrics", config, ["evaluate"], noise=made["noise"])}
@@ -82,7 +87,8 @@ def _observed(data: ad.AnnData, made: Mapping[str, Any], config: Config) -> Time
         )
     if course.n_dims != made["n_dims"]:
         raise UsageError(
-            f"The prediction has {made['n_dims']} dimensions, but the data has {course.n_dims}. Check --n-dims."
+            f"The prediction has {made['n_dims']} dimensions, but the data has {course.n_dims}. Check "
+            "--n-dims."
         )
     if (
         course.projection

@@ -85,7 +85,8 @@ def check_size(model: Model, rows: int, genes: bool) -> None:
     columns = model.course.n_dims + (len(model.require_projection("--genes").genes) if genes else 0)
     if rows > limits.PREDICTION_ROWS:
         raise UsageError(
-            f"The result would have {rows:,} rows; the limit is {limits.PREDICTION_ROWS:,}. Ask for fewer --samples or times."
+            f"The result would have {rows:,} rows; the limit is {limits.PREDICTION_ROWS:,}. Ask for fewer "
+            "--samples or times."
         )
     if rows * columns > limits.PREDICTION_VALUES:
         raise UsageError(
@@ -102,7 +103,9 @@ def simulated_cells(
     if course.labels is not None:
         labeller = Labeller(course.coordinates, course.labels, seed)
         codes = np.concatenate([labeller.codes(coordinates[rows]) for rows in chunks(len(coordinates))])
-        obs = obs | {keys.LABEL: pd.Categorical.from_codes(codes, course.labels.categories)}
+        obs = obs | {
+            keys.LABEL: pd.Categorical.from_codes(codes, course.labels.categories).remove_unused_categories()
+        }
     parts: dict[str, Any] = {}
     if genes:
         projection = model.require_projection("--genes")
@@ -141,7 +144,8 @@ def _new_course(model: Model, cells: ad.AnnData, start: float, config: Config) -
         coordinates = coordinates_of(cells, course.rep, course.n_dims)
     else:
         raise UsageError(
-            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding in obsm; "
+            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding in "
+            "obsm; "
             f"found {listing(cells.obsm)}. A model fitted on cells from `gsb preprocess` takes counts."
         )
     if not len(coordinates):

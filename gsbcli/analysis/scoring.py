@@ -47,7 +47,8 @@ class Scorer:
         observed = Sample(self._observed.coordinates[rows])
         if min(len(predicted), len(observed)) < 2 or not predicted.shares.sum() > 0:
             raise GsbError(
-                f"Distances need 2 cells a side, but {len(predicted)} were predicted and {len(observed)} observed."
+                f"Distances need 2 cells a side, but {len(predicted)} were predicted and {len(observed)} "
+                "observed."
             )
         epsilon = settings.epsilon or default_epsilon(observed.cells)
         headline = predicted.draw(settings.max_cells, rng), observed.draw(settings.max_cells, rng)

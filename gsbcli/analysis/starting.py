@@ -32,7 +32,8 @@ def starting_cells(
         for label in settings.start_labels:
             if label not in present:
                 raise UsageError(
-                    f"No cell {where} has the label {label!r}. They have {listing(present)}.{near_match(label, present)}"
+                    f"No cell {where} has the label {label!r}. They have "
+                    f"{listing(present)}.{near_match(label, present)}"
                 )
         chosen &= course.labels.isin(settings.start_labels)
     if settings.start_cells is not None:

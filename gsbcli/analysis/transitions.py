@@ -19,7 +19,7 @@ _COLUMNS = ["start", "end", "from_label", "to_label", "probability", "n_cells"]
 
 
 def transition_table(model: Model, backward: bool, config: Config) -> pd.DataFrame:
-    """For each interval and label at its `start`, the shares of its descendants (or ancestors) at its `end`."""
+    """For each interval and label at `start`, the shares of its descendants (or ancestors) at `end`."""
     course, labels, rng = model.course, model.require_labels(), np.random.default_rng(config.seed)
     table = []
     for interval in model.intervals:
@@ -52,7 +52,7 @@ def transition_table(model: Model, backward: bool, config: Config) -> pd.DataFra
 def mean_paths(model: Model, cells: TimeCourse, end: float, config: Config) -> dict[str, Any]:
     """The mean coordinates over time of the paths that end in each label; NaN for a label that none reach."""
     start = max(cells.snapshot_times, key=lambda time: abs(time - end))
-    times = np.linspace(*sorted([start, end]), _MEAN_PATH_TIMES)
+    times = np.linspace(min(start, end), max(start, end), _MEAN_PATH_TIMES)
     journey, labeller = Journey(model, start, times.tolist(), config), labeller_at(model, end, config.seed)
     rng = np.random.default_rng(config.seed)
     source = np.resize(rng.permutation(cells.rows_at(start)), _MEAN_PATHS)

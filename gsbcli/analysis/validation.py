@@ -44,7 +44,8 @@ def validate_cells(adata: ad.AnnData, config: Config) -> dict[str, Any]:
         else None
     )
 
-    scorer, by_noise = Scorer(course, config), {}
+    scorer = Scorer(course, config)
+    by_noise: dict[float | None, list[dict[str, Any]]] = {}
     runs = _variants(config, settings.noises or (None,))
     with console.progress("Validating", len(runs) * len(times)) as show:
         for number, (noise, seeded) in enumerate(runs.items()):
@@ -80,7 +81,7 @@ def _inner_times(course: TimeCourse, config: Config) -> list[float]:
 def _variants(config: Config, noises: tuple[float | None, ...]) -> dict[Any, list[Config]]:
     """A config for each noise and seed. None is the config's own noise, or its reference's parameters."""
     seeds = [(config.seed + number) % 2**32 for number in range(config.validation.seeds)]
-    whole = {"fit.hold_out": [], "fit.times": []}
+    whole: dict[str, Any] = {"fit.hold_out": [], "fit.times": []}
     own = None if config.reference.fixes_noise() else config.noise
     return {
         noise or own: [load_config(config, whole | {"noise": noise, "seed": seed}) for seed in seeds]
@@ -110,7 +111,11 @@ def _left_out(course: TimeCourse, time: float, scorer: Scorer, config: Config) -
     )
     controls = scorer.neighbours(time, around) | {"gaussian_bridge": gaussian}
     figures = scorer.score(predicted, course.rows_at(time), controls, config.seed)
-    return {"time": time, "seen_in_training": False} | figures | {"seed": config.seed}
+    return (
+        {"time": time, "seen_in_training": False}
+        | figures
+        | {"seed": config.seed, "trainer": config.fit.trainer}
+    )
 
 
 def combine_seeds(entries: list[dict[str, Any]]) -> dict[str, Any]:
@@ -121,7 +126,7 @@ def combine_seeds(entries: list[dict[str, Any]]) -> dict[str, Any]:
     freedom = min(1, len(entries) - 1)
     entry["spread"] = {key: float(np.std([one[key] for one in entries], ddof=freedom)) for key in MEASURES}
     entry["seeds"] = [{key: one[key] for key in ("seed", *MEASURES)} for one in entries]
-    return dict(entry, verdict=verdict(entry))
+    return dict(entry, verdict=verdict(entry, entry["trainer"] != "none"))
 
 
 def _mean(values: list[Any]) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from gsbcli import console
 from gsbcli.analysis.distances import MEASURES
+from gsbcli.errors import listing
 
 NO_BETTER = "no better than the neighbouring snapshot"
 _NAMES = {"w1": "W1", "energy": "energy distance"}
@@ -12,7 +13,7 @@ _CONTROLS = {"random_coupling": "a random coupling", "gaussian_bridge": "the Gau
 
 
 def _margin(entry: Mapping[str, Any], measure: str) -> float:
-    """What chance explains: both measures scatter by about the distance between cells over the sample size."""
+    """What chance explains. It grows with the distance between cells, and falls with their number."""
     ours = entry["at_control_size"]
     chance = ours["w1"] * (0.5 / ours["n_cells"] ** 0.5 if measure == "w1" else 3 / ours["n_cells"])
     return float(max(chance, 0.02 * ours[measure], 2 * entry.get("spread", {}).get(measure, 0)))
@@ -24,7 +25,8 @@ def _beats(entry: Mapping[str, Any], control: str, measure: str) -> bool:
     )
 
 
-def verdict(entry: Mapping[str, Any]) -> str:
+def verdict(entry: Mapping[str, Any], trained: bool = True) -> str:
+    """An untrained model is the Gaussian bridge, and is not compared with itself."""
     if entry["seen_in_training"]:
         return "seen in training: this shows how well the model fits, not how well it predicts"
     neighbours = [name for name in ("previous_snapshot", "next_snapshot") if name in entry["controls"]]
@@ -38,7 +40,9 @@ def verdict(entry: Mapping[str, Any]) -> str:
     tied = [
         words
         for name, words in _CONTROLS.items()
-        if name in entry["controls"] and not any(_beats(entry, name, measure) for measure in _NAMES)
+        if name in entry["controls"]
+        and (trained or name != "gaussian_bridge")
+        and not any(_beats(entry, name, measure) for measure in _NAMES)
     ]
     return "better than the neighbouring snapshots" + (
         f", but not clearly better than {' or '.join(tied)}" if tied else ""
@@ -47,11 +51,19 @@ def verdict(entry: Mapping[str, Any]) -> str:
 
 def show_times(entries: Sequence[Mapping[str, Any]]) -> None:
     for entry in entries:
+        when = (
+            f"Times {listing(entry['pooled_times'])}"
+            if "pooled_times" in entry
+            else f"Time {entry['time']:g}"
+        )
         rows = {"prediction": entry["at_control_size"]} | entry["controls"]
         console.table(
-            f"\nTime {entry['time']:g}, {'seen' if entry['seen_in_training'] else 'not seen'} in training. "
-            f"W1 {entry['w1']:.4g} and energy {entry['energy']:.4g} on {entry['n_predicted']:,} predicted and "
-            f"{entry['n_observed']:,} observed cells.\nLower is better; {entry['at_control_size']['n_cells']:,} cells a side:",
+            f"\n{when}, {'seen' if entry['seen_in_training'] else 'not seen'} in training. "
+            f"W1 {entry['w1']:.4g} and energy {entry['energy']:.4g} on {entry['n_predicted']:,} predicted "
+            "and "
+            f"{entry['n_observed']:,} observed cells.\nLower is better, and W_eps and energy can be "
+            "negative; "
+            f"{entry['at_control_size']['n_cells']:,} cells a side:",
             ("", "W1", "W2", f"W_eps ({entry['epsilon']:g})", "energy"),
             [(name.replace("_", " "), *(figures[key] for key in MEASURES)) for name, figures in rows.items()],
         )

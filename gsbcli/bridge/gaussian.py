@@ -30,7 +30,8 @@ class Gaussian:
         tolerance = 1e-6 * np.abs(values).max()
         if values[0] < -tolerance or np.abs(covariance - covariance.T).max() > tolerance:
             raise GsbError(
-                f"A covariance is not symmetric and positive semi-definite (least eigenvalue {values[0]:.3g})."
+                "A covariance is not symmetric and positive semi-definite (least eigenvalue "
+                f"{values[0]:.3g})."
             )
         # The symmetric root is unique, so equal covariances give equal factors.
         return cls(mean, (vectors * np.sqrt(values.clip(min=0))) @ vectors.T)

@@ -21,7 +21,7 @@ class StartSettings(Section):
 
 
 class PredictSettings(StartSettings):
-    start: float | None = Field(None, alias="from")
+    start: float | None = Field(default=None, alias="from")
     to: tuple[float, ...] = ()
     genes: bool = False
     deterministic: bool = False
@@ -38,7 +38,7 @@ class EvaluateSettings(Section):
 
 
 class FatesSettings(StartSettings):
-    start: Literal["all"] | float | None = Field(None, alias="from")
+    start: Literal["all"] | float | None = Field(default=None, alias="from")
     to: float | None = None
     sensitivity: bool = False
 
@@ -48,9 +48,9 @@ class DriversSettings(Section):
 
 
 class PerturbSettings(StartSettings):
-    start: float | None = Field(None, alias="from")
+    start: float | None = Field(default=None, alias="from")
     to: float | None = None
-    z_scores: dict[str, float] = Field({}, alias="set")
+    z_scores: dict[str, float] = Field(default={}, alias="set")
 
 
 class ValidateSettings(Section):

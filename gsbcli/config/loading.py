@@ -65,9 +65,7 @@ def _read(source: ConfigSource) -> dict[str, Any]:
         raise UsageError(f"The config {source} must hold `key: value` lines, not a {type(content).__name__}.")
     # A section whose lines are all commented out reads as null.
     return {
-        key: value
-        for key, value in (content or {}).items()
-        if value is not None or key not in _keys(Config)
+        key: value for key, value in (content or {}).items() if value is not None or key not in _keys(Config)
     }
 
 

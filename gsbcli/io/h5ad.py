@@ -86,7 +86,7 @@ def _stored_record(file: h5py.File) -> dict[str, Any]:
 
 
 def storable_columns(names: Iterable[str]) -> list[str]:
-    """Names for a data frame's columns. HDF5 reads a slash as a folder, which some anndata versions refuse."""
+    """Names for a data frame's columns. HDF5 reads a slash as a folder, which newer anndata refuses."""
     exact = [f"{name} " if name in ("_index", ".") else name for name in names]
     with suppress(Exception), warnings.catch_warnings(), h5py.File(io.BytesIO(), "w") as file:
         warnings.simplefilter("ignore")

@@ -64,7 +64,7 @@ class Manifest:
         self._note(step, entry | {"outputs": {path.name: _stamp(path) for path in outputs}})
 
     def retire(self, step: str) -> None:
-        """A step that no longer applies. Its results are of another model, so they move out of the report's way."""
+        """A step that no longer applies. Its results are of another model, so they are renamed."""
         for name in self._steps.get(step, {}).get("outputs", {}):
             if (path := self._path.with_name(Path(name).name)).is_file() and path not in self._protected:
                 path.replace(path.with_name(f"outdated_{path.name}"))

@@ -86,6 +86,7 @@ def check_record(record: object, kinds: tuple[str, ...], name: str) -> None:
             raise GsbError(f"{name} is damaged: its format version is {version!r}. Make it again.")
         if version > FORMAT_VERSION:
             raise GsbError(
-                f"{name} has format version {version}, from a newer gsb; this one ({__version__}) reads up to "
+                f"{name} has format version {version}, from a newer gsb; this one ({__version__}) reads up "
+                "to "
                 f"version {FORMAT_VERSION}. Upgrade gsb."
             )

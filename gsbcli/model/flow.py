@@ -1,9 +1,10 @@
 """Integrate one direction of one interval: the Gaussian drift exactly, the learned one by Heun's method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from gsbcli.model.devices import on_device
@@ -14,7 +15,7 @@ from gsbcli.model.network import Network, run_layers
 class Flow:
     """A frame's drift at the rising clock values `knots`, with every coefficient on the device."""
 
-    def __init__(self, frame: Frame, network: Network, weights: Tensor, knots: Sequence[float]) -> None:
+    def __init__(self, frame: Frame, network: Network, weights: Tensor, knots: ArrayLike) -> None:
         q, device = np.asarray(knots, dtype=float), weights.device
         self.knots, self._layers = q, network.layers(weights[None])
         self._input_scale, self._output_scale = frame.input_scale(q).tolist(), frame.output_scale(q).tolist()

@@ -85,9 +85,9 @@ class Frame:
         return replace(self, covariances=self.basis.T @ matrices @ self.basis / self.unit**2)
 
     def for_prediction(self) -> "Frame":
-        """Δ is an artefact of blocks, and in full it pulls the cells between snapshots in toward their mean.
+        """Δ is an artefact of blocks, and pulls the cells between snapshots in toward their mean.
 
-        Both ends are met with any share of it, but the network has learned among the cells that all of it gives.
+        Both ends are met with any share of it, but the network learned among cells that all of it gave.
         """
         if self.covariances is None:
             return self

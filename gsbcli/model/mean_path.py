@@ -10,7 +10,8 @@ import numpy as np
 
 from gsbcli.io.course import TimeCourse
 
-# Of the way from straight lines to a shape-preserving spline. Snapshot means are noisy, and all of it overshoots.
+# Of the way from straight lines to a shape-preserving spline. Snapshot means are noisy, and all of it
+# overshoots.
 _SHARE = 0.5
 
 

@@ -44,7 +44,8 @@ def check_yaml_size(n_dims: int, n_matrices: int) -> None:
         )
     if (values := n_matrices * n_dims * (n_dims + 10)) > limits.YAML_ARTIFACT_VALUES:
         raise GsbError(
-            f"{values:,} values are past the limit of {limits.YAML_ARTIFACT_VALUES:,} for a YAML file. {advice}"
+            f"{values:,} values are past the limit of {limits.YAML_ARTIFACT_VALUES:,} for a YAML file. "
+            f"{advice}"
         )
 
 

@@ -41,7 +41,8 @@ def _from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
     bad = np.flatnonzero(~(np.isfinite(growth) & (growth >= 0)))
     if len(bad):
         raise GsbError(
-            f"--growth-key {column.name!r} must hold the factor by which each cell multiplies in one unit of time "
+            f"--growth-key {column.name!r} must hold the factor by which each cell multiplies in one unit "
+            "of time "
             f"(1 is no growth), but {len(bad):,} cells have a negative, missing or text value: "
             f"{course.names[bad[0]]!r} has {str(column.iloc[bad[0]])!r}. For a rate r, give exp(r)."
         )
@@ -59,8 +60,10 @@ def _with_growth(course: TimeCourse, growth: np.ndarray) -> TimeCourse:
         effective = weights.sum() ** 2 / np.square(weights).sum()
         if effective < 0.05 * len(weights):
             console.warn(
-                f"By time {end:g}, growth leaves the weight of only about {effective:.0f} of the {len(weights):,} cells "
-                f"of time {start:g}. Check that it is per unit of this experiment's time (hours against days)."
+                f"By time {end:g}, growth leaves the weight of only about {effective:.0f} of the "
+                f"{len(weights):,} cells "
+                f"of time {start:g}. Check that it is per unit of this experiment's time (hours against "
+                "days)."
             )
     return course
 

@@ -34,7 +34,10 @@ class Checkpoint:
     def __init__(self, path: Path, record: Mapping[str, Any], data: str) -> None:
         """`record` is the model's, and `data` a fingerprint of all that it is fitted on."""
         self._path = path
-        self._record = dict(record) | {"kind": "checkpoint", "details": record["details"] | {"data": data}}
+        self._record: dict[str, Any] = dict(record) | {
+            "kind": "checkpoint",
+            "details": record["details"] | {"data": data},
+        }
         self._saved_at = -np.inf
 
     def save(self, state: State) -> None:
@@ -77,7 +80,7 @@ class Checkpoint:
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         nested = isinstance(value, Mapping) and key != "time_map"
         flat |= _flat(value, f"{prefix}{key}.") if nested else {prefix + key: value}

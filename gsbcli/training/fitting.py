@@ -89,7 +89,8 @@ def fit_course(
         noise=[float(f"{interval.noise:.6g}") for interval in intervals],
     )
     console.info(
-        f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} dimensions of {course.rep}."
+        f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} "
+        f"dimensions of {course.rep}."
     )
     if prior:
         _check_prior_settings(intervals, config, prior[1])
@@ -152,7 +153,8 @@ def _check_prior_settings(intervals: list[Interval], config: Config, name: str) 
     )
     if other_noise or other_reference:
         raise UsageError(
-            f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but --reference, "
+            f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but "
+            "--reference, "
             "--noise or the config asks for another. Give those to `gsb prior`, or leave out --prior."
         )
 
@@ -191,10 +193,17 @@ def _ends_from_noise(course: TimeCourse, seed: int) -> Ends:
 
 def _fingerprint(course: TimeCourse, intervals: list[Interval]) -> str:
     # Rounded, because a sum in another order changes the last digits of the moments.
-    prior = [
-        f"{i.reference.name} {i.noise:.6g} {i.reference.tau(1):.6g} {np.sum(i.reference.zeta(1)):.6g} {np.square(i.source.factor[0]).sum():.6g}"
+    figures = [
+        (
+            i.noise,
+            i.reference.clock(0.5),
+            i.reference.tau(1),
+            np.sum(i.reference.zeta(1)),
+            i.source.factor[0] @ i.source.factor[0],
+        )
         for i in intervals
     ]
+    prior = [f"{value:.6g}" for value in np.ravel(figures)]
     return fingerprint(
         [course.coordinates, course.times, course.growth, np.frombuffer(" ".join(prior).encode(), np.uint8)]
     )

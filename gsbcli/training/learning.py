@@ -1,6 +1,6 @@
 """Learn the networks of a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -17,7 +17,7 @@ from gsbcli.training.checkpoint import Checkpoint
 from gsbcli.training.denoising import Denoising
 from gsbcli.training.likelihood import LikelihoodTrainer
 from gsbcli.training.loop import Loop
-from gsbcli.training.matching import RegressionTrainer
+from gsbcli.training.matching import RegressionTrainer, Source
 from gsbcli.training.problem import Problem
 from gsbcli.training.state import HISTORY_COLUMNS, State
 from gsbcli.training.trainer import Trainer
@@ -49,7 +49,9 @@ def learn(
         if name == "likelihood":
             trainer = LikelihoodTrainer(problems, network, settings)
         else:
-            sources = problems or [Denoising(intervals[0], ends(intervals[0]).target, config, device)]
+            sources: Sequence[Source] = problems or [
+                Denoising(intervals[0], ends(intervals[0]).target, config, device)
+            ]
             trainer = RegressionTrainer(name, sources, network, settings)
         if state is None:
             directions, generator = 2 if problems else 1, seeded(torch.device("cpu"), config.seed)

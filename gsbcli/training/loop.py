@@ -67,9 +67,11 @@ class Loop:
         if not all(judgement.raw_loss < _DIVERGED for judgement in judgements):
             worst = np.max([judgement.raw_loss for judgement in judgements])
             raise ConvergenceError(
-                f"Training diverged in interval {interval + 1}: by step {self._steps_done():,} its held-out loss "
+                f"Training diverged in interval {interval + 1}: by step {self._steps_done():,} its "
+                "held-out loss "
                 f"was {worst:.3g} times that of the untrained model.\nLower fit.{trainer.name}.learning_rate "
-                f"(now {trainer.settings.learning_rate:g}) in the config, raise --noise, or use --trainer none."
+                f"(now {trainer.settings.learning_rate:g}) in the config, raise --noise, or use --trainer "
+                "none."
             )
         return judgements
 
@@ -117,7 +119,7 @@ class Loop:
         for side, judgement in enumerate(self._judge(interval, candidates[0])):
             loss = 1.0
             if state.kept[interval, side]:
-                # The last rounds have seen the held-out cells, so they can be vetoed by them but not vouched for.
+                # The final rounds saw the held-out cells, which can now veto them but not vouch for them.
                 loss = state.best_loss[interval, side]
                 weights[side] = candidates[int(judgement.raw_loss > min(loss + 0.1 * (1 - loss), 1)), side]
             self._note(interval, side, steps, loss, final=True)

@@ -47,9 +47,9 @@ class Problem:
             ]
         self._bases = [on_device(frame.basis, device) for frame in self.frames]
         rows = min(_HELD_OUT_ROWS, 2**22 // self.n_dims)
-        first, second, cells = self._pairs([end.held_out for end in self.ends], rows, generator)
+        first, second, pairs = self._pairs([end.held_out for end in self.ends], rows, generator)
         examples, untrained_loss = self._examples(first, second, generator)
-        self.held_out = HeldOut(examples, cells, untrained_loss)
+        self.held_out = HeldOut(examples, pairs, untrained_loss)
 
     def examples(self, rows: int, final: bool, generator: torch.Generator) -> Examples:
         """At least `rows` shuffled examples for each direction."""

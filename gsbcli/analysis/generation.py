@@ -33,7 +33,7 @@ def generate_cells(model: Model, config: Config) -> ad.AnnData:
 
     time = float(np.mean(model.course.snapshot_times))
     obs = {keys.TIME: np.full(count, time), keys.SAMPLE: np.arange(count)}
-    adata = simulated_cells(model, obs, coordinates, config.generate.genes, config.seed)
+    adata = simulated_cells(model, obs, coordinates, config.generate.genes, config)
     shocks = rng.standard_normal((1, min(count, CONTROL_PATHS), interval.target.factor.shape[1]))
     control = interval.target.mean + shocks @ interval.target.factor.T
     adata.uns[keys.GAUSSIAN] = {

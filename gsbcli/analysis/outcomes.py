@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsbcli import console
-from gsbcli.analysis.starting import check_paths, repeated
+from gsbcli.analysis.starting import check_paths
 from gsbcli.config.schema import Config
 from gsbcli.errors import GsbError
 from gsbcli.io.course import TimeCourse
 from gsbcli.model.fitted import Model
 from gsbcli.model.journey import Journey, chunks
 from gsbcli.model.neighbours import Labeller
+from gsbcli.parallel import in_threads
 
 _USUAL_SAMPLES, _FEWEST_SAMPLES, _USUAL_PATHS = 100, 10, 300_000
 _SAMPLES_AT_ONCE = 4096
@@ -45,15 +46,22 @@ def simulate_outcomes(model: Model, cells: TimeCourse, end: float, samples: int,
     labeller, rng = labeller_at(model, end, config.seed), np.random.default_rng(config.seed)
     shares, errors = np.zeros((2, len(cells.times), len(labeller.categories)))
     masses, done = np.zeros(len(cells.times)), 0
+    journeys = {start: Journey(model, start, [end], config) for start in cells.snapshot_times}
+    groups = {start: cells.rows_at(start) for start in journeys}
+    pieces = (
+        (journeys[start], rows[chunk], rng.spawn(1)[0])
+        for start, rows in groups.items()
+        for chunk in chunks(len(rows), samples)
+    )
+
+    def tally(piece: tuple[Journey, np.ndarray, np.random.Generator]) -> int:
+        journey, rows, own_rng = piece
+        shares[rows], errors[rows], masses[rows] = _tally(journey, labeller, cells, rows, samples, own_rng)
+        return len(rows)
+
     with console.progress("Simulating", len(cells.times)) as show:
-        for start in cells.snapshot_times:
-            journey, rows_at_start = Journey(model, start, [end], config), cells.rows_at(start)
-            for chunk in chunks(len(rows_at_start), samples):
-                rows = rows_at_start[chunk]
-                shares[rows], errors[rows], masses[rows] = _tally(
-                    journey, labeller, cells, rows, samples, rng
-                )
-                show(done := done + len(rows))
+        for count in in_threads(tally, pieces, config.threads):
+            show(done := done + count)
     return Outcomes(shares, errors, masses)
 
 
@@ -69,8 +77,7 @@ def _tally(
     sums = np.zeros((5, len(rows), len(labeller.categories)))
     for first in range(0, samples, _SAMPLES_AT_ONCE):
         count = min(_SAMPLES_AT_ONCE, samples - first)
-        coordinates, growth = repeated(cells, rows, count)
-        (arrival,) = journey.take(coordinates, rng, growth)
+        (arrival,) = journey.take_cells(cells, np.repeat(rows, count), rng)
         votes = labeller.shares(arrival.cells).reshape(len(rows), count, -1)
         weights = arrival.weights.reshape(len(rows), count, 1).clip(min=1e-100)
         for total, term in zip(

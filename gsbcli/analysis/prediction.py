@@ -19,6 +19,7 @@ from gsbcli.io.record import make_record
 from gsbcli.model.fitted import Model
 from gsbcli.model.journey import Journey, chunks, within_range
 from gsbcli.model.neighbours import Labeller, subsample
+from gsbcli.parallel import in_threads
 
 CONTROL_PATHS = 2000
 
@@ -44,10 +45,10 @@ def predict_cells(model: Model, config: Config, new_cells: ad.AnnData | None = N
 
     source, rng = np.arange(n_paths) // samples, np.random.default_rng(config.seed)
     journey = Journey(model, start, stops, config, settings.deterministic)
-    coordinates, weights = _follow(journey, cells, source, len(stops), rng, "Predicting")
+    coordinates, weights = _follow(journey, cells, source, rng, config.threads)
     control_source = source[subsample(n_paths, CONTROL_PATHS, rng)]
     control = Journey(model, start, stops, config, settings.deterministic, gaussian=True)
-    gaussian = _follow(control, cells, control_source, len(stops), rng, "Sampling the control")
+    gaussian = _follow(control, cells, control_source, rng, config.threads)
 
     obs = {
         keys.TIME: np.repeat(stops, n_paths),
@@ -55,7 +56,7 @@ def predict_cells(model: Model, config: Config, new_cells: ad.AnnData | None = N
         keys.SAMPLE: np.tile(np.arange(n_paths, dtype=np.int32) % samples, len(stops)),
         keys.WEIGHT: weights.ravel(),
     }
-    adata = simulated_cells(model, obs, coordinates.reshape(-1, course.n_dims), settings.genes, config.seed)
+    adata = simulated_cells(model, obs, coordinates.reshape(-1, course.n_dims), settings.genes, config)
     adata.uns[keys.GAUSSIAN] = {"times": np.array(stops), "cells": gaussian[0], "weights": gaussian[1]}
     subset = new_cells is not None or len(cells.times) < len(course.rows_at(start))
     set_record(
@@ -67,17 +68,21 @@ def predict_cells(model: Model, config: Config, new_cells: ad.AnnData | None = N
 
 
 def _follow(
-    journey: Journey, cells: TimeCourse, source: np.ndarray, n_stops: int, rng: np.random.Generator, task: str
+    journey: Journey, cells: TimeCourse, source: np.ndarray, rng: np.random.Generator, threads: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates and weights by stop, of a path from each row in `source`."""
-    coordinates = np.empty((n_stops, len(source), cells.n_dims), cells.coordinates.dtype)
-    weights = np.empty((n_stops, len(source)))
-    with console.progress(task, len(source)) as show:
-        for rows in chunks(len(source)):
-            growth = None if cells.growth is None else cells.growth[source[rows]]
-            for stop, arrival in enumerate(journey.take(cells.coordinates[source[rows]], rng, growth)):
-                coordinates[stop, rows], weights[stop, rows] = arrival.cells, arrival.weights
-            show(rows.stop)
+    coordinates = np.empty((len(journey.stops), len(source), cells.n_dims), cells.coordinates.dtype)
+    weights = np.empty(coordinates.shape[:2])
+
+    def follow(piece: tuple[slice, np.random.Generator]) -> int:
+        rows, own_rng = piece
+        for stop, arrival in enumerate(journey.take_cells(cells, source[rows], own_rng)):
+            coordinates[stop, rows], weights[stop, rows] = arrival.cells, arrival.weights
+        return int(rows.stop)
+
+    with console.progress("Predicting", len(source)) as show:
+        for done in in_threads(follow, ((rows, rng.spawn(1)[0]) for rows in chunks(len(source))), threads):
+            show(done)
     return coordinates, weights
 
 
@@ -96,13 +101,19 @@ def check_size(model: Model, rows: int, genes: bool) -> None:
 
 
 def simulated_cells(
-    model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, seed: int
+    model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, config: Config
 ) -> ad.AnnData:
     """Add k-NN labels, and with `genes` the decoded expression."""
     course = model.course
     if course.labels is not None:
-        labeller = Labeller(course.coordinates, course.labels, seed)
-        codes = np.concatenate([labeller.codes(coordinates[rows]) for rows in chunks(len(coordinates))])
+        labeller = Labeller(course.coordinates, course.labels, config.seed)
+        codes = np.concatenate(
+            list(
+                in_threads(
+                    labeller.codes, (coordinates[rows] for rows in chunks(len(coordinates))), config.threads
+                )
+            )
+        )
         obs = obs | {
             keys.LABEL: pd.Categorical.from_codes(codes, course.labels.categories).remove_unused_categories()
         }

@@ -1,7 +1,5 @@
 """Score one predicted population against the observed one, beside its controls."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,11 @@ from gsbcli.config.schema import Config
 from gsbcli.errors import GsbError
 from gsbcli.io.course import TimeCourse
 from gsbcli.model.neighbours import NEIGHBOURS, Labeller
+from gsbcli.parallel import in_threads, thread_count
 
 _CELLS_OVER_REPEATS = 1000  # small samples are drawn several times, and their figures averaged
 _MOST_REPEATS = 5
-_MOST_THREADS = 4
+_MOST_THREADS = 4  # each holds several matrices of distances
 
 
 class Scorer:
@@ -78,11 +77,8 @@ class Scorer:
         }
 
     def _measure(self, pairs: list[tuple[str, Sample, Sample]], epsilon: float) -> dict[str, dict[str, Any]]:
-        from threadpoolctl import threadpool_limits
-
-        threads = min(self._config.threads or os.cpu_count() or 1, _MOST_THREADS)
-        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-            results = list(pool.map(lambda pair: distances(pair[1], pair[2], epsilon), pairs))
+        threads = min(thread_count(self._config.threads), _MOST_THREADS)
+        results = list(in_threads(lambda pair: distances(pair[1], pair[2], epsilon), pairs, threads))
         figures = {}
         for name, size in {pair[0]: len(pair[1]) for pair in pairs}.items():
             repeats = [result for pair, result in zip(pairs, results, strict=True) if pair[0] == name]

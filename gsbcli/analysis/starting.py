@@ -69,11 +69,3 @@ def check_paths(count: int) -> None:
         raise UsageError(
             f"That is {count:,} paths; the limit is {limits.SIMULATED_PATHS:,}. Lower --samples."
         )
-
-
-def repeated(
-    course: TimeCourse, rows: slice | np.ndarray, samples: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Coordinates and growth, with each cell's samples together."""
-    growth = None if course.growth is None else np.repeat(course.growth[rows], samples)
-    return np.repeat(course.coordinates[rows], samples, axis=0), growth

@@ -59,8 +59,7 @@ def mean_paths(model: Model, cells: TimeCourse, end: float, config: Config) -> d
     totals = np.zeros((len(labeller.categories), len(times), cells.n_dims))
     masses = np.zeros(len(totals))
     for rows in chunks(len(source), 1 + cells.n_dims // 100):
-        growth = None if cells.growth is None else cells.growth[source[rows]]
-        arrivals = journey.take(cells.coordinates[source[rows]], rng, growth)
+        arrivals = journey.take_cells(cells, source[rows], rng)
         last = arrivals[-1 if end > start else 0]
         weights = labeller.shares(last.cells).T * (last.weights if end > start else 1)
         totals += np.stack([weights @ arrival.cells for arrival in arrivals], axis=1)

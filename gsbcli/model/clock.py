@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_STEPS = 32
+_STEPS = 24
 
 
 def steps_for(noise: float) -> int:

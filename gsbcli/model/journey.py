@@ -7,14 +7,14 @@ import numpy as np
 
 from gsbcli.config.schema import Config
 from gsbcli.errors import ConvergenceError, UsageError
-from gsbcli.io.course import matching_time
+from gsbcli.io.course import TimeCourse, matching_time
 from gsbcli.model.devices import check_device
 from gsbcli.model.fitted import Model
 from gsbcli.model.legs import Crossing, Leg, gaussian_crossing, learned_crossing
 from gsbcli.model.mean_path import shift
 from gsbcli.model.neighbours import Neighbours
 
-_ROWS_PER_CHUNK = 4096  # stays within the processor's cache
+_ROWS_PER_CHUNK = 2048  # stays within the processor's cache
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Journey:
     ) -> None:
         """With `gaussian`, it is the Gaussian bridge alone."""
         check_device(config.device)
-        self._start, self._stops = start, list(stops)
+        self._start, self.stops = start, list(stops)
         self._bends = 0 * model.bends if gaussian else model.bends
         self._routes = [_legs(model, start, stops, backward) for backward in (False, True)]
         self._crossings: dict[tuple[int, bool], Crossing] = {}
@@ -73,6 +73,10 @@ class Journey:
                 self._growth[leg.number] = Neighbours(
                     course.coordinates[rows], course.growth[rows], config.seed
                 )
+
+    def take_cells(self, cells: TimeCourse, rows: np.ndarray, rng: np.random.Generator) -> list[Arrival]:
+        """A path from each of `rows`, which may repeat."""
+        return self.take(cells.coordinates[rows], rng, None if cells.growth is None else cells.growth[rows])
 
     def take(
         self, cells: np.ndarray, rng: np.random.Generator, growth: np.ndarray | None = None
@@ -93,7 +97,7 @@ class Journey:
             )
             for time, moved in zip(leg.stops, path, strict=True):
                 arrivals[time] = Arrival(moved, departure.weights * factors ** (time - leg.start))
-        return [arrivals[time] for time in self._stops]
+        return [arrivals[time] for time in self.stops]
 
     def _cross(self, leg: Leg, cells: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         reference, bend = leg.interval.reference, self._bends[leg.number]

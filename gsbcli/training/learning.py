@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 import torch
 
-from gsbcli import console
+from gsbcli import console, parallel
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.schema import Config
 from gsbcli.io.course import Ends
@@ -21,7 +21,8 @@ from gsbcli.training.matching import RegressionTrainer, Source
 from gsbcli.training.problem import Problem
 from gsbcli.training.state import HISTORY_COLUMNS, State
 from gsbcli.training.trainer import Trainer
-from gsbcli.training.workers import interval_workers
+
+_WORTH_SPLITTING = 256  # the width from which one matrix product can keep several threads busy
 
 
 def learn(
@@ -36,7 +37,10 @@ def learn(
     settings = getattr(config.fit, name)
     network = Network(len(intervals[0].source.mean), settings.width, settings.depth)
     state = checkpoint.open(resume) if checkpoint else None
-    with interval_workers(config.threads, len(intervals), network, device) as workers:
+    threads = parallel.thread_count(config.threads)
+    count = min(threads, len(intervals)) if device.type == "cpu" else 1
+    wide = max(network.width, network.n_dims) >= _WORTH_SPLITTING
+    with parallel.workers(count, threads // count if wide else 1) as workers:
         problems: list[Problem] = []
         if name != "score":
             problems = list(

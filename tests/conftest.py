@@ -2,7 +2,11 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import anndata as ad
+import numpy as np
+import pandas as pd
 import pytest
+import yaml
 from hypothesis import settings
 from typer.testing import CliRunner
 
@@ -56,3 +60,42 @@ def real_data():
     if not folder:
         pytest.skip("needs the real data: set GSB_TEST_DATA to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def course():
+    """Makes an AnnData from {time: cells}, with further obs columns as keywords."""
+
+    def make(snapshots, **columns):
+        times = np.concatenate([np.full(len(cells), float(time)) for time, cells in snapshots.items()])
+        obs = pd.DataFrame(
+            {"gsb_time": times} | columns, index=[f"c{number}" for number in range(len(times))]
+        )
+        return ad.AnnData(obs=obs, obsm={"X_pca": np.vstack(list(snapshots.values()))})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def saved(tmp_path_factory):
+    """Writes an AnnData, or a config, to a new folder and returns its path."""
+
+    def save(content):
+        path = tmp_path_factory.mktemp("saved") / (
+            "config.yaml" if isinstance(content, dict) else "data.h5ad"
+        )
+        path.write_text(yaml.safe_dump(content)) if isinstance(content, dict) else content.write_h5ad(path)
+        return path
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def branching(gsb, tmp_path_factory):
+    """A folder with the default simulation's counts.h5ad, cells.h5ad and model.h5ad. Do not write to it."""
+    folder = tmp_path_factory.mktemp("branching")
+    counts, cells, model = (folder / f"{name}.h5ad" for name in ("counts", "cells", "model"))
+    gsb("simulate", "branching", "-o", counts)
+    gsb("preprocess", counts, "--time-key", "day", "--label-key", "cell_type", "-o", cells)
+    gsb("fit", cells, "-o", model)
+    return folder

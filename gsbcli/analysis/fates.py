@@ -14,7 +14,8 @@ from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
 from gsbcli.io import keys
 from gsbcli.io.course import TimeCourse
-from gsbcli.io.h5ad import add_details, set_record, storable_columns
+from gsbcli.io.h5ad import add_details, set_record
+from gsbcli.io.hdf5 import storable_columns
 from gsbcli.io.record import make_record
 from gsbcli.model.fitted import Model
 from gsbcli.model.journey import within_range

@@ -1,19 +1,18 @@
 """Read and write .h5ad files, and the record inside gsb's own."""
 
-import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import anndata as ad
 import h5py
-import pandas as pd
 
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.io import keys
 from gsbcli.io.files import check_input, writing
+from gsbcli.io.hdf5 import store_anndata
 from gsbcli.io.record import check_record, describe_inputs, from_uns, to_uns
 from gsbcli.io.yaml_artifacts import kind_of_yaml
 
@@ -85,21 +84,6 @@ def _stored_record(file: h5py.File) -> dict[str, Any]:
     return from_uns(ad.io.read_elem(stored)) if isinstance(stored, h5py.Group) else {}
 
 
-def storable_columns(names: Iterable[str]) -> list[str]:
-    """Names for a data frame's columns. HDF5 reads a slash as a folder, which newer anndata refuses."""
-    exact = [f"{name} " if name in ("_index", ".") else name for name in names]
-    with suppress(Exception), warnings.catch_warnings(), h5py.File(io.BytesIO(), "w") as file:
-        warnings.simplefilter("ignore")
-        ad.io.write_elem(file, "probe", pd.DataFrame([range(len(exact))], columns=exact))
-        if ad.io.read_elem(file["probe"]).iloc[0].to_dict() == {name: i for i, name in enumerate(exact)}:
-            return exact if not any(name.startswith("/") for name in exact) else _without_slashes(exact)
-    return _without_slashes(exact)
-
-
-def _without_slashes(names: list[str]) -> list[str]:
-    return [name.replace("/", "\N{DIVISION SLASH}") for name in names]
-
-
 def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
     if path.stat().st_size == 0:
         raise GsbError(f"{path} is empty (0 bytes), so it may be truncated. Copy or make it again.")
@@ -112,28 +96,5 @@ def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
 def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()) -> None:
     if described := describe_inputs(inputs):
         set_record(adata, record_of(adata) | {"inputs": described})
-    _plain_strings(adata)
-    with writing(path) as temporary, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Forward slashes")  # see storable_columns
-        adata.write_h5ad(temporary)
-
-
-def _plain_strings(adata: ad.AnnData) -> None:
-    """anndata 0.12 refuses pandas string arrays, and older readers cannot open them."""
-    frames = [adata.obs, adata.var, *adata.obsm.values(), *adata.varm.values(), adata.uns]
-    for frame in frames:
-        if isinstance(frame, Mapping):
-            frames.extend(frame.values())
-        if not isinstance(frame, pd.DataFrame):
-            continue
-        if isinstance(frame.index.dtype, pd.StringDtype):
-            frame.index = frame.index.astype(object)
-        for name in list(frame.columns):
-            if isinstance(frame[name].dtype, pd.StringDtype):
-                frame[name] = frame[name].astype("category")
-            if isinstance(frame[name].dtype, pd.CategoricalDtype):
-                categories = frame[name].cat.categories
-                if isinstance(categories.dtype, pd.StringDtype):
-                    frame[name] = pd.Categorical.from_codes(
-                        frame[name].cat.codes, categories.astype(object), frame[name].cat.ordered
-                    )
+    with writing(path) as temporary:
+        store_anndata(adata, temporary)

@@ -13,7 +13,6 @@ TRANSITIONS = "gsb_transitions"
 MEAN_PATHS = "gsb_mean_paths"
 GAUSSIAN = "gsb_gaussian"
 STATE = "gsb_state"
-TRUTH = "truth"
 
 # obs
 TIME = "gsb_time"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_STEPS = 24
+_STEPS, _GRADED_STEPS = 24, 12
 
 
 def steps_for(noise: float) -> int:
@@ -31,10 +31,18 @@ def knots_through(start: float, stops: Sequence[float], steps: int) -> tuple[np.
     return np.array(knots), places
 
 
+def graded(knots: np.ndarray, places: list[int], steps: int) -> tuple[np.ndarray, list[int]]:
+    """Add ever shorter steps toward both ends of the clock, where the ODE is stiff along any thin direction."""
+    near_end = np.sin(np.pi / 2 / steps * 1.5 * 0.6 ** np.arange(_GRADED_STEPS)) ** 2
+    extra = np.concatenate([near_end, 1 - near_end])
+    merged = np.union1d(knots, extra[(extra > knots[0]) & (extra < knots[-1])])
+    return merged, np.searchsorted(merged, knots[places]).tolist()
+
+
 def with_midpoints(knots: np.ndarray) -> np.ndarray:
     """Where `solve_ode` asks for the velocity. The ends move in a little: a singular drift is 0/0 there."""
     angles = np.interp(np.arange(2 * len(knots) - 1) / 2, np.arange(len(knots)), _angle(knots))
-    return (np.sin(angles) ** 2).clip(1e-6, 1 - 1e-6)
+    return (np.sin(angles) ** 2).clip(1e-8, 1 - 1e-8)
 
 
 def solve_ode(velocity: Callable[[Any, int], Any], x: Any, knots: np.ndarray, places: list[int]) -> list[Any]:
@@ -43,7 +51,7 @@ def solve_ode(velocity: Callable[[Any, int], Any], x: Any, knots: np.ndarray, pl
     `velocity(x, i)` is dx/dq at `with_midpoints(knots)[i]`.
     """
     pace = np.sin(2 * _angle(with_midpoints(knots))).tolist()  # dq/dθ
-    path = []
+    reached = {0: x}
     for knot, step in enumerate(np.diff(_angle(knots)).tolist()):
         i = 2 * knot
         first = velocity(x, i) * pace[i]
@@ -52,5 +60,5 @@ def solve_ode(velocity: Callable[[Any, int], Any], x: Any, knots: np.ndarray, pl
         fourth = velocity(x + step * third, i + 2) * pace[i + 2]
         x = x + step / 6 * (first + 2 * (second + third) + fourth)
         if knot + 1 in places:
-            path.append(x)
-    return path
+            reached[knot + 1] = x
+    return [reached[place] for place in places]

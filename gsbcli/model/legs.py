@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsbcli.bridge.interval import Interval
-from gsbcli.model.clock import knots_through, solve_ode, steps_for, with_midpoints
+from gsbcli.model.clock import graded, knots_through, solve_ode, steps_for, with_midpoints
 from gsbcli.model.devices import find_device, on_device, seeded
 from gsbcli.model.fitted import Learned
 
@@ -34,8 +34,10 @@ class Leg:
     def clock_stops(self) -> list[float]:
         return [self.clock(time) for time in self.stops]
 
-    def knots(self) -> tuple[np.ndarray, list[int]]:
-        return knots_through(self.clock(self.start), self.clock_stops, steps_for(self.interval.noise))
+    def knots(self, deterministic: bool) -> tuple[np.ndarray, list[int]]:
+        steps = steps_for(self.interval.noise)
+        even = knots_through(self.clock(self.start), self.clock_stops, steps)
+        return graded(*even, steps) if deterministic else even
 
 
 def gaussian_crossing(leg: Leg, deterministic: bool) -> Crossing:
@@ -43,7 +45,7 @@ def gaussian_crossing(leg: Leg, deterministic: bool) -> Crossing:
     along, against = (bridge.backward, bridge.forward) if leg.backward else (bridge.forward, bridge.backward)
     if not deterministic:
         return lambda u, rng: along.sample(u, leg.clock_stops, rng, leg.clock(leg.start))
-    knots, places = leg.knots()
+    knots, places = leg.knots(deterministic)
     q = with_midpoints(knots)
 
     def velocity(u: np.ndarray, i: int) -> np.ndarray:
@@ -56,7 +58,7 @@ def learned_crossing(leg: Leg, learned: Learned, deterministic: bool, device_nam
     from gsbcli.model.flow import Flow
     from gsbcli.model.network import Network
 
-    device, (knots, places) = find_device(device_name), leg.knots()
+    device, (knots, places) = find_device(device_name), leg.knots(deterministic)
     frames, side = learned.frames[leg.number], int(leg.backward)
     frame, network = frames[side], Network(len(frames[0].origin), learned.width, learned.depth)
     weights = on_device(learned.weights[leg.number], device)

@@ -1,0 +1,169 @@
+# Every key, at its default. Copy the few that you change: one file serves all commands, and a flag beats it.
+#   gsb run counts.h5ad --config my.yaml -o results
+
+seed: 0
+threads: null # all cores
+device: auto # or cpu, cuda, cuda:N, mps
+quiet: false
+
+# How far paths stray, as a share of the cells' mean variance per coordinate. Fates depend on it.
+noise: 0.1
+
+# The process that the bridge stays closest to; see references.yaml. Its own parameters replace `noise`.
+reference:
+  name: bm # or ve, vp, subvp, ou, bdt
+  volatility: null
+  sigma_min: null
+  sigma_max: null
+  beta_min: null
+  beta_max: null
+  scale: null
+  rate: null
+  shift: null
+
+growth: # at most one of key, gene_sets and estimate; see growth.yaml
+  key: null
+  gene_sets: null
+  estimate: false
+  proliferation_set: null
+  apoptosis_set: null
+  time_unit: null
+
+data: # docs/inputs.md
+  time_key: null
+  label_key: null
+  use_rep: null # X_pca
+  n_dims: null # up to 30
+  time_map: {}
+  drop_times: []
+  layer: null
+  content: auto
+  gene_key: null
+  genome: null
+  genes_in: null
+  encoding: null
+  decimal: null
+
+preprocess: # docs/preprocessing.md; a null threshold adapts to each time point
+  times: []
+  metadata: null
+  cell_key: null
+  qc: adaptive
+  qc_mads: 3.5
+  min_counts: null
+  max_counts: null
+  min_genes: null
+  max_mito_percent: null
+  mito_prefixes: ["MT-", "mt:"]
+  min_cells: 3
+  target_sum: null
+  n_top_genes: 4000
+  n_components: 30
+  stream: auto
+  chunk_cells: null
+  scheduler: null
+
+moments:
+  shrinkage: none # or ledoit-wolf, for snapshots with few cells
+
+fit:
+  trainer: matching # or likelihood, none, score
+  hold_out: []
+  times: [] # all
+  from_noise: false
+  gaussian_prior: true
+  mean_path: auto # curved with the matching trainer, otherwise straight
+  validation_share: 0.2 # of each snapshot, up to 4,096 cells, to decide when to stop
+  matching:
+    width: 64
+    depth: 3
+    batch_size: 256
+    learning_rate: 0.004
+    betas: [0.9, 0.99]
+    ema_decay: 0.98
+    max_steps: 1200 # with cells held out; about a quarter more follow on all cells
+    patience: 3 # rounds of 100 steps without a gain
+    block_size: 256 # cells a side in each coupling
+  likelihood:
+    width: 128
+    depth: 4
+    batch_size: 256
+    learning_rate: 0.002
+    betas: [0.5, 0.9]
+    ema_decay: 0.99
+    pretrain_steps: 500 # Algorithm 1, for each direction
+    outer_iterations: 4 # Algorithm 2; one more follows on all cells
+    inner_steps: 400
+    cache_every: 200 # steps between simulations
+    cache_paths: 1024
+    patience: 3 # outer iterations without a gain
+    schedule: cosine # or constant
+    divergence: auto # exact up to 4 dimensions, then hutchinson
+  score:
+    width: 128
+    depth: 3
+    batch_size: 256
+    learning_rate: 0.004
+    betas: [0.9, 0.99]
+    ema_decay: 0.98
+    max_steps: 6000
+    patience: 5
+
+predict:
+  from: null # the first time
+  to: [] # later snapshots, midpoints and held-out times
+  start_labels: []
+  start_cells: null # a file of names, or a list of them
+  samples: null # 1
+  genes: false
+  deterministic: false
+
+generate:
+  samples: 1000
+  genes: false
+
+evaluate:
+  max_cells: 1500
+  epsilon: null # 5% of the mean squared distance between observed cells
+
+validate:
+  seeds: 3 # `gsb run` uses 1 unless this is given
+  noises: [] # only `noise`; with clones, 0.1, 0.3, 1, 3 and 10
+  times: [] # each inner time
+  clone_key: null
+
+fates:
+  from: null # the first time; `gsb run` uses all
+  to: null # the last
+  start_labels: []
+  start_cells: null
+  samples: null # 100, falling to 10 for very many cells
+  sensitivity: false
+
+drivers:
+  trend_genes: null # all
+
+perturb:
+  set: {} # gene: z-score
+  from: null
+  to: null
+  start_labels: []
+  start_cells: null
+  samples: null
+
+annotate: # docs/annotation.md
+  embedding: auto
+  n_components: 10
+  n_clusters: 30
+  max_cells: 10000
+  map: null
+
+export:
+  max_cells: null # 20,000 a snapshot
+
+simulate:
+  n_cells: null # 3,000; moons 10,000
+  n_genes: null # 600
+
+run:
+  validation: true

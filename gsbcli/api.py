@@ -166,10 +166,16 @@ def _within(section: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _several(values: Any) -> list[Any] | None:
-    return None if values is None else np.atleast_1d(values).tolist()
+    return (
+        None
+        if values is None
+        else np.atleast_1d(sorted(values) if isinstance(values, set) else values).tolist()
+    )
 
 
 def _starting(start: Any, labels: Any, names: Any, samples: int | None) -> dict[str, Any]:
+    if _several(labels) == []:
+        raise UsageError("start_labels is empty, so no cell would start.")
     return {
         "from": start,
         "start_labels": _several(labels),

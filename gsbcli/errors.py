@@ -24,7 +24,7 @@ class ConvergenceError(GsbError):
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """`items` for a message: text quoted, numbers short, and a long tail counted."""
-    shown = [f"{item:g}" if isinstance(item, int | float) else repr(str(item)) for item in items]
+    shown = [f"{item:.12g}" if isinstance(item, int | float) else repr(str(item)) for item in items]
     tail = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + tail or "none"
 

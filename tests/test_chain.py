@@ -199,3 +199,82 @@ def test_commands_import_only_what_they_need(branching, tmp_path):
         ["info", branching / "model.h5ad"],
     )
     assert "ot" in light and not light & {"torch", "scanpy"}
+
+
+@pytest.fixture
+def toy(course):
+    rng = np.random.default_rng(0)
+    return course(
+        {t: rng.normal(10 * t, 1, (30, 2)) for t in (0.1, 0.15, 0.2)}, kind=np.resize([0, 1, np.nan], 90)
+    )
+
+
+def test_evaluate_reads_times_as_the_fit_did(gsb, saved, branching, tmp_path):
+    config = saved({"data": {"time_key": "day"}, "evaluate": {"max_cells": 50}})
+    gsb(
+        "fit",
+        branching / "cells.h5ad",
+        "--map-time",
+        "1=2",
+        "--map-time",
+        "2=3",
+        *EXACT,
+        "-o",
+        tmp_path / "m.h5ad",
+    )
+    gsb("predict", tmp_path / "m.h5ad", "--to", "0,1,2,3", "-o", tmp_path / "p.h5ad")
+    times = yaml.safe_load(gsb("evaluate", tmp_path / "p.h5ad", "--config", config).out)["times"]
+    assert [(entry["time"], entry["seen_in_training"]) for entry in times] == [(2, True), (3, True)]
+
+
+def test_a_time_map_is_applied_once(branching):
+    swap = {"1": 2, "2": 1}
+    cells = gsbcli.preprocess(
+        ad.read_h5ad(branching / "counts.h5ad")[::10].copy(),
+        time_key="day",
+        config={"data": {"time_map": swap}},
+    )
+    model = gsbcli.fit(cells, trainer="none", config={"data": {"time_map": swap | {"7": 8}}})
+    assert dict(zip(cells.obs["day"], model.obs["gsb_time"], strict=True)) == {0: 0, 1: 2, 2: 1, 4: 4, 7: 8}
+
+
+def test_files_that_changed_after_the_fit_are_not_trusted(gsb, saved, toy, tmp_path):
+    cells, model, moved = saved(toy), tmp_path / "m.h5ad", tmp_path / "p.h5ad"
+    gsb("fit", cells, *EXACT, "-o", model)
+    gsb("predict", model, "-o", moved)
+    before = yaml.safe_load(gsb("evaluate", moved).out)["times"]
+    toy.obsm["X_other"] = toy.obsm["X_pca"] = -toy.obsm["X_pca"]
+    toy.write_h5ad(cells)
+    assert yaml.safe_load(gsb("evaluate", moved).out)["times"] == before  # from the model's own cells
+    assert "other coordinates" in gsb("evaluate", moved, "--data", cells).err
+    gsb.fails("evaluate", moved, "--data", cells, "--use-rep", "X_other", says="X_other")
+    gsb("fit", cells, *EXACT, "-o", model)
+    gsb.fails("evaluate", moved, says="--data")
+
+
+def test_the_api_keeps_times_labels_and_memory_apart(toy):
+    model = gsbcli.fit(toy, label_key="kind", hold_out=0.15, trainer="none")
+    assert not np.shares_memory(gsbcli.fit(toy, trainer="none").obsm["X_pca"], toy.obsm["X_pca"])
+    assert gsbcli.predict(model, start_labels="1").obs["gsb_time"].value_counts().to_dict() == {
+        0.15: 10,
+        0.2: 10,
+    }
+
+
+def test_a_model_of_a_bare_x_takes_new_cells_by_gene_name(toy):
+    toy = ad.AnnData(np.round(10 + toy.obsm["X_pca"]), toy.obs)
+    model, first = gsbcli.fit(toy, use_rep="X", trainer="none"), toy[:30, ["1", "0"]].copy()
+    np.testing.assert_allclose(gsbcli.predict(model, cells=first).obsm["X"], gsbcli.predict(model).obsm["X"])
+    with pytest.raises(gsbcli.GsbError, match="another embedding"):
+        gsbcli.evaluate(gsbcli.predict(model), toy[:, ["1", "0"]].copy())
+
+
+def test_an_edited_prior_is_refused_and_a_priors_settings_are_recorded(gsb, saved, toy, tmp_path):
+    cells, moments, prior, model = saved(toy), tmp_path / "a.yaml", tmp_path / "b.yaml", tmp_path / "m.h5ad"
+    gsb("moments", cells, "--shrinkage", "ledoit-wolf", "-o", moments)
+    gsb("prior", moments, "--noise", 1, "-o", prior)
+    gsb("fit", cells, "--prior", prior, *EXACT, "-o", model)
+    settings, edited = yaml.safe_load(gsb("info", model).out)["settings"], read(prior)
+    assert (settings["noise"], settings["moments"]) == (1, {"shrinkage": "ledoit-wolf"})
+    edited["intervals"][0]["noise"] = 2
+    gsb.fails("fit", cells, "--prior", saved(edited), "-o", tmp_path / "other.h5ad", says="does not follow")

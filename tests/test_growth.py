@@ -82,3 +82,24 @@ def test_gene_sets_give_waddington_ots_growth_per_unit_of_time(gsb, saved, expre
     gsb.fails(
         *call, "--time-key", key, "--apoptosis-set", "x", "-o", tmp_path / "other.h5ad", says="'Apoptosis'"
     )
+
+
+@pytest.mark.parametrize("factor", [2, 0.5])
+def test_growth_per_day_on_times_in_minutes_is_refused(course, factor):
+    cells = np.random.default_rng(0).normal(size=(30, 2))
+    with pytest.raises(gsbcli.GsbError, match="hours against days"):
+        gsbcli.fit(course({0: cells, 1440: cells}, growth=factor), growth_key="growth", trainer="none")
+
+
+def test_cells_that_die_count_for_nothing(two):
+    dying = two.copy()
+    dying.obs["growth"] = (dying.obs["kind"] == "grows").astype(float)
+    model = gsbcli.fit(dying, label_key="kind", growth_key="growth", trainer="none")
+    (entry,) = gsbcli.evaluate(gsbcli.predict(model, to=2), dying, config={"evaluate": {"max_cells": 50}})[
+        "times"
+    ]
+    assert entry["n_predicted"] == 50 and np.isfinite(gsbcli.fates(model, samples=2).obsm["gsb_fates"]).all(
+        axis=None
+    )
+    with pytest.raises(gsbcli.GsbError, match="weight above 0"):
+        gsbcli.evaluate(gsbcli.predict(model, to=2, start_labels="stays"), dying)

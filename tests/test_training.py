@@ -212,3 +212,13 @@ def test_the_divergence_is_autograds_and_hutchinsons_estimate_is_unbiased():
     torch.testing.assert_close(outputs, run_layers(layers, inputs))
     torch.testing.assert_close(exact[0, 0], trace)
     torch.testing.assert_close(run_with_divergence(layers, inputs, signs)[1][0, 0] / 8, trace)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outliers_in_a_small_snapshot_do_not_pass_for_divergence(course, seed):
+    rng = np.random.default_rng(seed)
+    cells = course({0: rng.standard_t(2, (34, 30)), 1: 3 * rng.standard_t(1.5, (200, 30))})
+    history = gsbcli.fit(cells, seed=seed, config={"fit": {"matching": {"max_steps": 100}}}).uns[
+        "gsb_history"
+    ]
+    assert history["held_out_loss"].max() < 10

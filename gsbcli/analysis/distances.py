@@ -36,6 +36,10 @@ class Sample:
     def draw(self, most: int, rng: np.random.Generator) -> "Sample":
         return self.take(subsample(len(self), most, rng))
 
+    def living(self) -> "Sample":
+        """Without the paths that growth has given no weight."""
+        return self if self.weights is None else self.take(np.flatnonzero(self.weights > 0))
+
 
 def default_epsilon(observed: np.ndarray) -> float:
     """A share of the mean squared distance between observed cells: the same for every method compared."""

@@ -35,7 +35,7 @@ def find_drivers(fates: ad.AnnData, cells: ad.AnnData, config: Config) -> Driver
     rep, times = made["use_rep"], fates.obs[keys.TIME].to_numpy()
     rows = rows_of(TimeCourse(fates.obs_names, np.asarray(fates.obsm[rep]), times, rep), cells, "The data")
     expression, genes = log_normalised(cells), cells.var_names.to_numpy(object)
-    ranking = _rank(expression[rows], fates.obsm[keys.FATES].to_numpy(), times, genes, made["labels"])
+    ranking = _rank(expression[rows], _shares(fates, made["labels"]), times, genes, made["labels"])
     top = ranking.groupby("fate", sort=False)["gene"].agg(lambda names: ", ".join(names[:8]))
     console.table(
         "Genes that go most with each fate (association, not cause):", ("fate", "genes"), top.items()
@@ -52,6 +52,16 @@ def find_drivers(fates: ad.AnnData, cells: ad.AnnData, config: Config) -> Driver
     trends = _trends(expression[rows[few]], coordinates[few], fates, genes)
     kept = ranking[ranking["rank"] <= (config.drivers.trend_genes or len(genes))]
     return Drivers(ranking, kept[["fate", "gene"]].merge(trends, how="inner"))
+
+
+def _shares(fates: ad.AnnData, labels: list[str]) -> np.ndarray:
+    """In the order of `labels`. Columns keep their place where a name could not be stored."""
+    table = fates.obsm[keys.FATES]
+    if table.shape[1] != len(labels):
+        raise GsbError(
+            f"The fates have {table.shape[1]} columns for {len(labels)} labels. Run `gsb fates` again."
+        )
+    return np.asarray(table[labels] if set(table) == set(labels) else table)
 
 
 def _rank(
@@ -97,7 +107,11 @@ def _trends(
     paths, centre = fates.uns[keys.MEAN_PATHS], coordinates.mean(axis=0, dtype=float)
     slopes = expression.T @ np.linalg.pinv(coordinates - centre, rcond=1e-6).T
     means = np.asarray(expression.mean(axis=0, dtype=float)).reshape(-1, 1)
-    columns, tables = [f"time_{time:.6g}" for time in paths["times"]], []
+    digits = max(0, 4 - int(np.floor(np.log10(np.ptp(paths["times"])))))
+    columns, tables = (
+        [f"time_{np.format_float_positional(time, digits, trim='-')}" for time in paths["times"]],
+        [],
+    )
     for label, path in zip(details_of(fates)["labels"], paths["coordinates"], strict=True):
         if np.isfinite(path).all():
             values = pd.DataFrame(means + slopes @ (path - centre).T, columns=columns)

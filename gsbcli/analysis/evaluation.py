@@ -10,12 +10,14 @@ from gsbcli import console
 from gsbcli.analysis.distances import Sample
 from gsbcli.analysis.scoring import Scorer
 from gsbcli.analysis.verdicts import show_times, verdict
+from gsbcli.config.inputs import DataSettings
 from gsbcli.config.schema import Config
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.io import keys
-from gsbcli.io.cells import course_of
+from gsbcli.io.cells import course_of, data_settings
 from gsbcli.io.course import TimeCourse, matching_time
 from gsbcli.io.h5ad import record_of
+from gsbcli.io.provenance import has_changed
 from gsbcli.io.record import check_record, make_record
 from gsbcli.model.fitted import Model
 
@@ -29,9 +31,12 @@ def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config
     made = record["details"]
     observed, times = _observed(data, made, config), prediction.obs[keys.TIME].to_numpy()
     matches = {time: _observed_times(time, observed, made) for time in np.unique(times).tolist()}
+    if matches.get(made.get("start")):
+        console.info(f"Time {made['start']:g} is where the paths start, so it is not scored.")
+        matches[made["start"]] = []
     if not any(matches.values()):
         raise GsbError(
-            f"No predicted time ({listing(matches)}) has observed cells; the data has "
+            f"No predicted time past the start ({listing(matches)}) has observed cells; the data has "
             f"{listing(observed.snapshot_times)}. "
             "Predict --to one of those, or give --data the cells with that time."
         )
@@ -78,13 +83,7 @@ def _observed(data: ad.AnnData, made: Mapping[str, Any], config: Config) -> Time
             raise UsageError("--label-key needs the cells' own file. Give it with --data.")
         course = Model.from_adata(data).course
     else:
-        fitted = {"use_rep": made["use_rep"], "n_dims": made["n_dims"]}
-        fitted |= {"label_key": made["label_key"]} if made.get("label_key") in data.obs else {}
-        if not config.data.time_key and (made["data"]["time_key"] or keys.TIME) in data.obs:
-            fitted |= {key: made["data"][key] for key in ("time_key", "time_map", "drop_times")}
-        course, _ = course_of(
-            data, config.data.model_copy(update=fitted | config.data.model_dump(exclude_defaults=True))
-        )
+        course, _ = course_of(data, _settings_for(data, made, config.data))
     if course.n_dims != made["n_dims"]:
         raise UsageError(
             f"The prediction has {made['n_dims']} dimensions, but the data has {course.n_dims}. Check "
@@ -99,4 +98,25 @@ def _observed(data: ad.AnnData, made: Mapping[str, Any], config: Config) -> Time
             "The data is in another embedding than the prediction: each `gsb preprocess` makes its own. "
             "Give --data the cells that the model was fitted on, held-out times included."
         )
+    if has_changed(made, data):
+        console.warn(
+            "Cells of the data have the names of fitted ones but other coordinates. That is fine for another "
+            "sample; if the embedding was computed again, the figures are meaningless."
+        )
     return course
+
+
+def _settings_for(data: ad.AnnData, made: Mapping[str, Any], given: DataSettings) -> DataSettings:
+    """Read the data as the model's own cells were read, except where the user says otherwise."""
+    if given.use_rep not in (None, made["use_rep"]) and made["use_rep"] in data.obsm:
+        raise UsageError(
+            f"The prediction is in {made['use_rep']!r}, so it cannot be compared in {given.use_rep!r} "
+            "(--use-rep)."
+        )
+    fitted = {"use_rep": made["use_rep"], "n_dims": made["n_dims"]}
+    fitted |= {"label_key": made["label_key"]} if made.get("label_key") in data.obs else {}
+    time_key = made["data"]["time_key"]
+    same_times = given.time_key in (None, time_key) or data_settings(data, given).time_key == time_key
+    if same_times and (time_key or keys.TIME) in data.obs:
+        fitted |= {key: made["data"][key] for key in ("time_key", "time_map", "drop_times")}
+    return given.model_copy(update=fitted | given.model_dump(exclude_defaults=True))

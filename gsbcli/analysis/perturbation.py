@@ -81,7 +81,7 @@ def _displacement(
         return (wanted - cells.coordinates[:, columns]) @ np.equal.outer(columns, np.arange(len(known)))
     loadings = projection.loadings[columns]
     if data is not None and data.X is not None and pd.Index(names).isin(data.var_names).all():
-        measured = log_normalised(data)[:, data.var_names.get_indexer(names)]
+        measured = log_normalised(data)[:, ad.utils.make_index_unique(data.var_names).get_indexer(names)]
         present = measured[rows_of(cells, data, "The data")].toarray()
     else:
         console.warn(

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gsbcli import console, limits
+from gsbcli.analysis.new_start import new_course
 from gsbcli.analysis.starting import start_time, starting_cells
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError, listing
 from gsbcli.io import keys
-from gsbcli.io.cells import coordinates_of
 from gsbcli.io.course import TimeCourse
 from gsbcli.io.h5ad import set_record
+from gsbcli.io.provenance import landmarks
 from gsbcli.io.record import make_record
 from gsbcli.model.fitted import Model
 from gsbcli.model.journey import Journey, chunks, within_range
@@ -33,7 +34,7 @@ def predict_cells(model: Model, config: Config, new_cells: ad.AnnData | None = N
         start = within_range(
             model, course.snapshot_times[0] if settings.start is None else settings.start, "--from"
         )
-        course = _new_course(model, new_cells, start, config)
+        course = new_course(model, new_cells, start, config)
     stops = sorted({within_range(model, time, "--to") for time in settings.to}) or _default_stops(
         model, start
     )
@@ -130,6 +131,7 @@ def about_model(model: Model) -> dict[str, Any]:
     projection = model.course.projection
     return model.details | {
         "data": model.record["settings"]["data"],
+        "landmarks": landmarks(model.course),
         "embedding_mark": None if projection is None else projection.mark,
     }
 
@@ -139,35 +141,5 @@ def _default_stops(model: Model, start: float) -> list[float]:
     if len(times) < 2:
         raise UsageError(f"--from {start:g} is the last time. Give an earlier --to, to run backward.")
     skipped = [time for time in model.details["held_out"] if start < time < times[-1]]
-    return sorted({*times[1:], *skipped, *((first + second) / 2 for first, second in pairwise(times))})
-
-
-def _new_course(model: Model, cells: ad.AnnData, start: float, config: Config) -> TimeCourse:
-    course = model.course
-    if course.projection and (cells.n_vars or cells.raw is not None or course.rep not in cells.obsm):
-        from gsbcli.preprocessing.new_cells import project_cells
-
-        coordinates = project_cells(cells, course.projection, config)
-    elif course.rep in cells.obsm:
-        console.info(
-            f"Taking the new cells' own {course.rep!r}, which must be the embedding that was fitted."
-        )
-        coordinates = coordinates_of(cells, course.rep, course.n_dims)
-    else:
-        raise UsageError(
-            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding in "
-            "obsm; "
-            f"found {listing(cells.obsm)}. A model fitted on cells from `gsb preprocess` takes counts."
-        )
-    if not len(coordinates):
-        raise UsageError("--cells has no cells.")
-    for key in (keys.TIME, model.details.get("time_key")):
-        if key in cells.obs and cells.obs[key].nunique() > 1:
-            console.warn(
-                f"The new cells differ in {key!r}, but all are taken to be at time {start:g} (--from)."
-            )
-            break
-    label_key = model.details.get("label_key")
-    labels = pd.Categorical(cells.obs[label_key].astype(str)) if label_key in cells.obs else None
-    names = ad.utils.make_index_unique(cells.obs_names.astype(object)).rename(None)
-    return TimeCourse(names, coordinates, np.full(len(names), start), course.rep, labels)
+    middles = [(first + second) / 2 for first, second in pairwise(times)]
+    return sorted({*times[1:], *skipped, *(float(f"{middle:.15g}") for middle in middles)})

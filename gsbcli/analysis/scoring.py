@@ -44,10 +44,13 @@ class Scorer:
         """`rows` are the observed cells. Returns the figures of one entry of a metrics file."""
         settings, rng = self._config.evaluate, np.random.default_rng(seed)
         observed = Sample(self._observed.coordinates[rows])
-        if min(len(predicted), len(observed)) < 2 or not predicted.shares.sum() > 0:
+        predicted, controls = predicted.living(), {name: one.living() for name, one in controls.items()}
+        controls = {name: sample for name, sample in controls.items() if len(sample) >= 2}
+        if min(len(predicted), len(observed)) < 2:
             raise GsbError(
-                f"Distances need 2 cells a side, but {len(predicted)} were predicted and {len(observed)} "
-                "observed."
+                f"Distances need 2 cells a side, but there are {len(predicted)} predicted ones (with a "
+                "weight "
+                f"above 0) and {len(observed)} observed. Start from more cells, or raise --samples."
             )
         epsilon = settings.epsilon or default_epsilon(observed.cells)
         headline = predicted.draw(settings.max_cells, rng), observed.draw(settings.max_cells, rng)

@@ -13,7 +13,8 @@ from gsbcli.model.fitted import Model
 
 
 def start_time(model: Model, asked: float | None) -> float:
-    held_out = model.details["held_out"]
+    times = model.course.snapshot_times
+    held_out = [time for time in model.details["held_out"] if times[0] < time < times[-1]]
     if asked is not None and held_out and matching_time(asked, held_out) is not None:
         raise UsageError(
             f"--from {asked:g} was held out, so the model has no cells there. Give them with --cells."

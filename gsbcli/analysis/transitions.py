@@ -61,7 +61,7 @@ def mean_paths(model: Model, cells: TimeCourse, end: float, config: Config) -> d
     for rows in chunks(len(source), 1 + cells.n_dims // 100):
         arrivals = journey.take_cells(cells, source[rows], rng)
         last = arrivals[-1 if end > start else 0]
-        weights = labeller.shares(last.cells).T * (last.weights if end > start else 1)
+        weights = labeller.shares(last.cells).T * (last.weights.clip(min=1e-100) if end > start else 1)
         totals += np.stack([weights @ arrival.cells for arrival in arrivals], axis=1)
         masses += weights.sum(axis=1)
     return {"times": times, "coordinates": totals / np.where(masses > 0, masses, np.nan)[:, None, None]}

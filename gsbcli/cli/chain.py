@@ -48,7 +48,10 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     with console.quietly():
         adata = read_cells(cells, config)
         course, has_genes = course_of(adata, config.data)[0], adata.n_vars > 0
-    n_dims, n_times, has_labels = course.n_dims, len(course.snapshot_times), course.labels is not None
+    n_dims, n_times = course.n_dims, len(course.snapshot_times)
+    fitted = config.fit.times or course.without(config.fit.hold_out).snapshot_times
+    last = course.times == course.snapshot(max(fitted), "--times")
+    has_labels = course.labels is not None and course.labels[last].dropna().unique().size > 1
     del adata, course
 
     _fit_steps(steps, cells, model, config, in_yaml=n_dims <= limits.YAML_DIMENSIONS)
@@ -73,7 +76,9 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         outputs = [probabilities, beside(probabilities, "transitions")]
         steps.do("fates", outputs, [model, *named], ["fates"], lambda: fates(model, probabilities, config))
     else:
-        console.info("There are no labels (--label-key), so fates and drivers are left out.")
+        console.info(
+            "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."
+        )
         steps.retire("fates")
     if has_labels and has_genes:
         ranking = folder / "drivers.csv"

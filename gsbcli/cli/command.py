@@ -49,7 +49,10 @@ def pairs(texts: list[str]) -> dict[str, str]:
     for text, (name, _, _) in zip(texts, split, strict=True):
         if not name:
             raise UsageError(f"Expected NAME=VALUE, but found {text!r}.")
-    return {name.strip(): value.strip() for name, _, value in split}
+    mapping = {name.strip(): value.strip() for name, _, value in split}
+    if twice := [name for name, _, value in split if mapping[name.strip()] != value.strip()]:
+        raise UsageError(f"{twice[0]!r} is given two different values.")
+    return mapping
 
 
 _EVERYWHERE = (

@@ -28,18 +28,22 @@ def evaluate(
     from gsbcli.io import keys
     from gsbcli.io.files import check_output
     from gsbcli.io.h5ad import details_of, read_h5ad
-    from gsbcli.io.provenance import cells_behind, model_behind
+    from gsbcli.io.provenance import cells_behind, has_changed, model_behind
     from gsbcli.io.yaml_artifacts import artifact_text, write_artifact
 
     predicted = read_h5ad(prediction, KINDS, expression=False)
-    data = data or cells_behind(prediction) or model_behind(prediction)
+    made = details_of(predicted)
+    for source in filter(None, [data] if data else [cells_behind(prediction), model_behind(prediction)]):
+        observed = read_h5ad(source, expression=made["use_rep"] == keys.EXPRESSION, layers=False)
+        if data or not has_changed(made, observed):
+            data = source
+            break
     if data is None:
         raise UsageError(
-            f"The cells and the model behind {prediction} are no longer where they were. Give --data."
+            f"The cells behind {prediction} are not recorded, or have moved or changed. Give --data."
         )
     if output:
         check_output(output, [prediction, data])
-    observed = read_h5ad(data, expression=details_of(predicted)["use_rep"] == keys.EXPRESSION)
     metrics = api.evaluate(predicted, observed, config=config)
     if output is None:
         return artifact_text(metrics, [prediction, data]).rstrip()

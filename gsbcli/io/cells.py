@@ -29,7 +29,11 @@ def read_cells(path: Path, config: Config, expression: bool = False) -> ad.AnnDa
     adata = read_h5ad(path, expression=False)
     check_cells(adata, str(path))
     rep = data_settings(adata, config.data).use_rep
-    return read_h5ad(path) if expression or config.growth.gene_sets or rep == keys.EXPRESSION else adata
+    return (
+        read_h5ad(path, layers=False)
+        if expression or config.growth.gene_sets or rep == keys.EXPRESSION
+        else adata
+    )
 
 
 def check_cells(adata: ad.AnnData, name: str) -> None:
@@ -53,7 +57,8 @@ def data_settings(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
         filled["n_dims"] = min(filter(None, (computed, recorded.get("n_dims"))), default=None)
     if settings.time_key in (None, made_with.get("time_key")):
         # These have been applied, and must not be applied again to their own result.
-        mapped = {} if settings.time_map == made_with.get("time_map") else settings.time_map
+        applied = made_with.get("time_map", {})
+        mapped = {label: time for label, time in settings.time_map.items() if applied.get(label) != time}
         dropped = tuple(
             label for label in settings.drop_times if label not in made_with.get("drop_times", ())
         )
@@ -128,7 +133,10 @@ def _labels(obs: pd.DataFrame, key: str | None) -> pd.Categorical | None:
     if key is None:
         return None
     labels = pd.Categorical(column_of(obs, key, "--label-key")).remove_unused_categories()
-    names = [str(name) for name in labels.categories]
+    names = [
+        str(int(name) if isinstance(name, float) and name.is_integer() else name)
+        for name in labels.categories
+    ]
     distinct = list(dict.fromkeys(name for name in names if name.strip().lower() not in ("", "nan")))
     if not distinct:
         raise GsbError(f"--label-key {key!r} has no labels: every value is missing.")
@@ -151,7 +159,7 @@ def _unique(names: pd.Index) -> pd.Index:
 def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Projection | None:
     n_dims = coordinates.shape[1]
     if rep == keys.EXPRESSION:
-        genes = np.array(adata.var_names[:n_dims], dtype=object)
+        genes = np.array(ad.utils.make_index_unique(adata.var_names.astype(object))[:n_dims], dtype=object)
         stored = Projection.from_uns(adata.uns.get(keys.PROJECTION))
         own = Projection(genes, coordinates.mean(axis=0), coordinates.std(axis=0), None)
         return replace(stored, genes=own.genes, mean=own.mean, std=own.std, loadings=None) if stored else own

@@ -62,7 +62,7 @@ class TimeCourse:
         """The observed time that the user means by `time`."""
         if (found := matching_time(time, self.snapshot_times)) is None:
             raise UsageError(
-                f"{flag} {time:g} is not a time with cells. They are: {listing(self.snapshot_times)}."
+                f"{flag} {time:.12g} is not a time with cells. They are: {listing(self.snapshot_times)}."
             )
         return found
 

@@ -54,8 +54,10 @@ def reading(path: Path) -> Iterator[None]:
         raise GsbError(f"{path} could not be read; it is damaged or of another format ({error}).") from error
 
 
-def read_h5ad(path: Path, kinds: tuple[str, ...] = (), expression: bool = True) -> ad.AnnData:
-    """Open an .h5ad of one of `kinds` (empty: any). Without `expression`, X and layers stay on disk."""
+def read_h5ad(
+    path: Path, kinds: tuple[str, ...] = (), expression: bool = True, layers: bool = True
+) -> ad.AnnData:
+    """Open an .h5ad of one of `kinds` (empty: any). What is not asked for stays on disk."""
     check_input(path)
     with reading(path):
         if not h5py.is_hdf5(path):
@@ -64,8 +66,9 @@ def read_h5ad(path: Path, kinds: tuple[str, ...] = (), expression: bool = True) 
             if "obs" not in file:
                 raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsb preprocess` reads other formats.")
             check_record(_stored_record(file), kinds, str(path))
-            if not expression and file.attrs.get("encoding-type") == "anndata":
-                parts = [name for name in ("obs", "var", "obsm", "varm", "uns") if name in file]
+            if not (expression and layers) and file.attrs.get("encoding-type") == "anndata":
+                wanted = ("obs", "var", "obsm", "varm", "uns", *["X"] * expression)
+                parts = [name for name in wanted if name in file]
                 return ad.AnnData(**{name: ad.io.read_elem(file[name]) for name in parts})
         return ad.read_h5ad(path)
 

@@ -1,5 +1,6 @@
 """The linear map between log-normalised genes and the embedding."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,10 +41,12 @@ class Projection:
     @property
     def mark(self) -> list[float]:
         """A few numbers that tell this embedding from another."""
-        return [] if self.loadings is None else self.loadings[:8, 0].astype(float).round(6).tolist()
+        if self.loadings is None:
+            return [float(zlib.crc32("\t".join(self.genes).encode()))]
+        return list(self.loadings[:8, 0].astype(float).round(6).tolist())
 
     def has_mark(self, mark: list[float]) -> bool:
-        return len(mark) == len(self.mark) and np.allclose(mark, self.mark, atol=1e-4)
+        return len(mark) == len(self.mark) and np.allclose(mark, self.mark, rtol=0, atol=1e-4)
 
     def to_uns(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

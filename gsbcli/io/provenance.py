@@ -8,6 +8,7 @@ import anndata as ad
 import numpy as np
 
 from gsbcli.errors import GsbError
+from gsbcli.io import keys
 from gsbcli.io.cells import coordinates_of
 from gsbcli.io.course import TimeCourse
 from gsbcli.io.h5ad import read_record
@@ -31,6 +32,25 @@ def cells_behind(path: Path) -> Path | None:
     return _first_input(read_record(model), model) if model else None
 
 
+def landmarks(course: TimeCourse) -> dict[str, list[float]]:
+    """A few cells and their first coordinates, by which their data can be recognised."""
+    rows = np.linspace(0, len(course.times) - 1, 4).astype(int)
+    return {course.names[row]: course.coordinates[row, :3].astype(float).tolist() for row in rows}
+
+
+def has_changed(made: Mapping[str, Any], data: ad.AnnData) -> bool:
+    """Whether a cell that the result's model was fitted on is elsewhere in `data`. `made` is its details."""
+    rep, names = made["use_rep"], np.asarray(data.obs_names)
+    stored = data.X if rep == keys.EXPRESSION and data.n_vars else data.obsm.get(rep)
+    for name, place in made["landmarks"].items() if stored is not None else ():
+        for row in np.flatnonzero(names == name)[:1]:
+            found = stored.to_numpy()[row] if hasattr(stored, "to_numpy") else stored[row]
+            found = np.ravel(found.toarray() if hasattr(found, "toarray") else found)[: len(place)]
+            if len(found) < len(place) or not np.allclose(found, place, rtol=1e-4, atol=0):
+                return True
+    return False
+
+
 def rows_of(course: TimeCourse, adata: ad.AnnData, name: str) -> np.ndarray:
     """Where the cells of `course` are in `adata`, which must be the data that they came from."""
     rows = ad.utils.make_index_unique(adata.obs_names.astype(object)).get_indexer(course.names)
@@ -39,7 +59,8 @@ def rows_of(course: TimeCourse, adata: ad.AnnData, name: str) -> np.ndarray:
             f"{name} lacks {(rows < 0).sum():,} of the model's cells, such as {course.names[rows < 0][0]!r}. "
             "Give --data the cells that the model was fitted on."
         )
-    known = course.rep in adata.obsm and adata.obsm[course.rep].shape[1] >= course.n_dims
+    stored = adata.X if course.rep == keys.EXPRESSION else adata.obsm.get(course.rep)
+    known = stored is not None and stored.shape[-1] >= course.n_dims
     if known and not np.allclose(
         coordinates_of(adata, course.rep, course.n_dims, False)[rows], course.coordinates
     ):

@@ -40,7 +40,7 @@ def _of_h5ad(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     for name in adata.obs:
         values = adata.obs[name].dropna().unique()
         content["obs"][name] = (
-            sorted(values.tolist()) if len(values) <= _VALUES_SHOWN else f"{len(values)} values"
+            sorted(map(str, values)) if len(values) <= _VALUES_SHOWN else f"{len(values)} values"
         )
     content["obsm"] = {name: list(map(int, value.shape[1:])) for name, value in adata.obsm.items()}
     return record_of(adata), content

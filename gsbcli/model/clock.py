@@ -32,7 +32,7 @@ def knots_through(start: float, stops: Sequence[float], steps: int) -> tuple[np.
 
 
 def graded(knots: np.ndarray, places: list[int], steps: int) -> tuple[np.ndarray, list[int]]:
-    """Add ever shorter steps toward both ends of the clock, where the ODE is stiff along any thin direction."""
+    """Add ever shorter steps toward both ends, where the ODE is stiff along any thin direction."""
     near_end = np.sin(np.pi / 2 / steps * 1.5 * 0.6 ** np.arange(_GRADED_STEPS)) ** 2
     extra = np.concatenate([near_end, 1 - near_end])
     merged = np.union1d(knots, extra[(extra > knots[0]) & (extra < knots[-1])])

@@ -85,7 +85,7 @@ class Model:
             uns[keys.HISTORY] = self.history
         if course.projection:
             uns[keys.PROJECTION] = course.projection.to_uns()
-        adata = ad.AnnData(obs=obs, obsm={course.rep: course.coordinates}, uns=uns)
+        adata = ad.AnnData(obs=obs, obsm={course.rep: course.coordinates.copy()}, uns=uns)
         set_record(adata, self.record)
         return adata
 

@@ -73,7 +73,11 @@ def read_snapshots(content: Mapping[str, Any], name: str) -> list[Snapshot]:
     except (TypeError, ValueError) as error:
         raise GsbError(f"{name} is damaged: {error}. Make it again.") from error
     sizes = {len(gaussian.mean) for one in snapshots for gaussian in (one.observed, one.source)}
-    if len(snapshots) < 2 or len(sizes) > 1 or not (np.diff([one.time for one in snapshots]) > 0).all():
+    if (
+        len(snapshots) < 2
+        or len(sizes) > 1
+        or not all(0 < gap < np.inf for gap in np.diff([one.time for one in snapshots]))
+    ):
         raise GsbError(f"{name} must hold two or more snapshots of one dimension, in rising order of time.")
     return snapshots
 
@@ -86,4 +90,9 @@ def _read_gaussian(entry: Mapping[str, Any]) -> Gaussian:
         raise ValueError(f"a mean of shape {mean.shape} comes with a covariance of shape {covariance.shape}")
     if not (np.isfinite(mean).all() and np.isfinite(covariance).all()):
         raise ValueError("its moments hold NaN or infinite values")
-    return Gaussian.from_covariance(mean, covariance)
+    try:
+        return Gaussian.from_covariance(mean, covariance)
+    except GsbError as error:
+        raise ValueError(
+            f"the covariance at time {entry.get('time', '?')} is not symmetric and positive semi-definite"
+        ) from error

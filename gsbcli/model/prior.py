@@ -12,8 +12,9 @@ from gsbcli.bridge.gaussian import Gaussian, bures_wasserstein_distance
 from gsbcli.bridge.interval import Interval
 from gsbcli.bridge.references import Reference
 from gsbcli.config.fitting import ReferenceSettings
+from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
-from gsbcli.errors import GsbError, listing
+from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.io import keys
 from gsbcli.io.record import make_record
 from gsbcli.model.moments import Snapshot, check_yaml_size, describe_snapshot, read_snapshots
@@ -53,7 +54,7 @@ def make_prior(snapshots: list[Snapshot], config: Config) -> dict[str, Any]:
         "reference": config.reference.model_dump(exclude_none=True),
         "intervals": intervals,
         "snapshots": [describe_snapshot(snapshot) for snapshot in snapshots],
-        keys.RECORD: make_record("prior", config, ["reference", "noise"]),
+        keys.RECORD: make_record("prior", config, ["reference", "noise", "moments"]),
     }
 
 
@@ -71,14 +72,51 @@ def read_prior(content: Mapping[str, Any], name: str, expected: list[Snapshot]) 
         )
     n_dims = len(snapshots[0].observed.mean)
     try:
-        return [
+        intervals = [
             Interval(a.time, b.time, a.source, b.observed, read_reference(entry["reference"], n_dims))
             for entry, (a, b) in zip(content["intervals"], pairwise(snapshots), strict=True)
         ]
+        for entry, interval in zip(content["intervals"], intervals, strict=True):
+            for key in ("start", "end", "noise", "sigma_star_squared"):
+                if not np.isclose(entry[key], getattr(interval, key), rtol=1e-6, atol=0):
+                    raise ValueError(
+                        f"{key} {entry[key]} does not follow from the reference and the snapshots"
+                    )
+        return intervals
     except (KeyError, TypeError, ValueError) as error:
         raise GsbError(
             f"{name} is damaged: its intervals cannot be read ({error}). Make it again."
         ) from error
+
+
+def settings_of_prior(
+    content: Mapping[str, Any], name: str, intervals: list[Interval], config: Config
+) -> Config:
+    """A prior fixes the reference, the noise and the shrinkage, so asking for others is a mistake."""
+    found, given = intervals[0], config.model_fields_set
+    other_noise = (
+        "noise" in given and not config.reference.fixes_noise() and not np.isclose(config.noise, found.noise)
+    )
+    own = found.reference.describe()
+    other_reference = any(
+        own.get(key) != value
+        for key, value in config.reference.model_dump(
+            exclude_unset=True, exclude_none=True, exclude={"shift"}
+        ).items()
+    )
+    if other_noise or other_reference:
+        raise UsageError(
+            f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but "
+            "--reference, "
+            "--noise or the config asks for another. Give those to `gsb prior`, or leave out --prior."
+        )
+    stored = content[keys.RECORD]["settings"]
+    if config.moments.model_fields_set and config.moments.shrinkage != stored["moments"]["shrinkage"]:
+        raise UsageError(
+            f"The prior {name} has another --shrinkage. Give it to `gsb moments`, or leave out --prior."
+        )
+    fixed = load_config({key: stored[key] for key in ("reference", "noise", "moments")})
+    return config.model_copy(update={key: getattr(fixed, key) for key in ("reference", "noise", "moments")})
 
 
 def _difference(found: list[Snapshot], expected: list[Snapshot]) -> str | None:

@@ -18,12 +18,13 @@ from gsbcli.model.neighbours import Neighbours, subsample
 _EPSILON, _SOURCE_STIFFNESS = 0.05, 0.3
 _GROWTH_ITERATIONS = 3
 _MOST_CELLS = 2000
+_MOST_LOG_GROWTH = 100
 
 
 def given_growth(course: TimeCourse, kept: np.ndarray, adata: ad.AnnData, config: Config) -> TimeCourse:
     """`kept` marks the rows of `adata` that are in `course`."""
     if config.growth.key:
-        growth = _from_column(column_of(adata.obs, config.growth.key, "--growth-key")[kept], course)
+        growth = growth_from_column(column_of(adata.obs, config.growth.key, "--growth-key")[kept], course)
     elif config.growth.gene_sets:
         from gsbcli.preprocessing.growth_genes import growth_from_genes
 
@@ -33,7 +34,7 @@ def given_growth(course: TimeCourse, kept: np.ndarray, adata: ad.AnnData, config
     return _with_growth(course, growth)
 
 
-def _from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
+def growth_from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
     growth = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(
         dtype=float, na_value=np.nan, copy=True
     )
@@ -50,11 +51,20 @@ def _from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
 
 
 def _with_growth(course: TimeCourse, growth: np.ndarray) -> TimeCourse:
-    course = replace(course, growth=growth)
+    course, total = replace(course, growth=growth), 0.0
     for start, end in pairwise(course.snapshot_times):
         if not growth[course.times == start].any():
             raise GsbError(
                 f"Every cell at time {start:g} has growth 0, so none would be left. 1 is no growth."
+            )
+        fastest = growth[course.times == start].max()
+        total += (end - start) * abs(np.log(fastest))
+        if total > _MOST_LOG_GROWTH:
+            raise GsbError(
+                f"By time {end:g}, growth would change a cell's weight by a factor of "
+                f"10^{total / np.log(10):.0f}. "
+                "It must be the factor in one unit of this experiment's time (hours against days); found "
+                f"{fastest:g}."
             )
         weights = np.asarray(course.weights_at(start, end - start))
         effective = weights.sum() ** 2 / np.square(weights).sum()

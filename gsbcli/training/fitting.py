@@ -8,8 +8,6 @@ import anndata as ad
 import numpy as np
 
 from gsbcli import console
-from gsbcli.bridge.calibration import explicit_reference
-from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import ReferenceSettings
 from gsbcli.config.loading import load_config
@@ -21,14 +19,13 @@ from gsbcli.io.record import make_record
 from gsbcli.model.devices import check_device
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import fit_bends
-from gsbcli.model.moments import Snapshot, snapshots_of
-from gsbcli.model.prior import intervals_of, read_prior
+from gsbcli.model.moments import snapshots_of
+from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
 from gsbcli.preprocessing.growth import estimate_growth, given_growth
 from gsbcli.training.checkpoint import Checkpoint, fingerprint
+from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
 
 SECTIONS = ("data", "noise", "reference", "growth", "moments", "fit")
-_LEAST_NOISE_DRAWS = 20_000
-_SONG_BETAS = {"beta_min": 0.1, "beta_max": 20.0}
 
 
 def observed_course(adata: ad.AnnData, config: Config) -> TimeCourse:
@@ -38,9 +35,9 @@ def observed_course(adata: ad.AnnData, config: Config) -> TimeCourse:
 
 def training_course(course: TimeCourse, config: Config) -> TimeCourse:
     """The cells to fit. Growth is estimated among these alone, so that a held-out time tells nothing."""
+    chosen = [course.snapshot(time, "--times") for time in config.fit.times]
     course = course.without(config.fit.hold_out)
-    if config.fit.times:
-        course = course.take(np.isin(course.times, [course.snapshot(t, "--times") for t in config.fit.times]))
+    course = course.take(np.isin(course.times, chosen)) if chosen else course
     check_snapshots(course, least=1 if config.fit.from_noise else 2)
     return estimate_growth(course, config.seed) if config.growth.estimate else course
 
@@ -69,10 +66,12 @@ def fit_course(
 ) -> Model:
     course, fit = training_course(observed, config), config.fit
     if fit.from_noise:
-        intervals = [_interval_from_noise(course, config)]
+        intervals = [interval_from_noise(course, config)]
     else:
         snapshots = snapshots_of(course, config)
         intervals = read_prior(*prior, snapshots) if prior else intervals_of(snapshots, config)
+    if prior:
+        config = settings_of_prior(*prior, intervals, config)
     record = make_record(
         "model",
         config,
@@ -92,8 +91,6 @@ def fit_course(
         f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} "
         f"dimensions of {course.rep}."
     )
-    if prior:
-        _check_prior_settings(intervals, config, prior[1])
     bends = fit_bends(course) if fit.curved else np.zeros((len(intervals), 2, course.n_dims))
     if fit.trainer == "none":
         return Model(course, intervals, None, None, record, bends)
@@ -101,7 +98,7 @@ def fit_course(
 
     def ends(interval: Interval) -> Ends:
         return (
-            _ends_from_noise(course, config.seed)
+            ends_from_noise(course, config.seed)
             if fit.from_noise
             else course.ends(interval.start, interval.end)
         )
@@ -136,59 +133,6 @@ def check_settings(config: Config, has_prior: bool = False) -> None:
         raise UsageError(
             "--from-noise starts from a standard Gaussian, so it takes neither --prior nor growth."
         )
-
-
-def _check_prior_settings(intervals: list[Interval], config: Config, name: str) -> None:
-    """A prior fixes the reference and the noise, so asking for others is a mistake."""
-    found, given = intervals[0], config.model_fields_set
-    other_noise = (
-        "noise" in given and not config.reference.fixes_noise() and not np.isclose(config.noise, found.noise)
-    )
-    own = found.reference.describe()
-    other_reference = any(
-        own.get(key) != value
-        for key, value in config.reference.model_dump(
-            exclude_unset=True, exclude_none=True, exclude={"shift"}
-        ).items()
-    )
-    if other_noise or other_reference:
-        raise UsageError(
-            f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but "
-            "--reference, "
-            "--noise or the config asks for another. Give those to `gsb prior`, or leave out --prior."
-        )
-
-
-def _interval_from_noise(course: TimeCourse, config: Config) -> Interval:
-    target = Gaussian.from_cells(course.coordinates, shrink=config.moments.shrinkage == "ledoit-wolf")
-    source = Gaussian.standard(course.n_dims)
-    if config.fit.trainer != "score":
-        return intervals_of([Snapshot(0.0, 0, source), Snapshot(1.0, len(course.times), target)], config)[0]
-    return Interval(
-        0.0, 1.0, source, target, explicit_reference(_score_reference(course, target, config), course.n_dims)
-    )
-
-
-def _score_reference(course: TimeCourse, target: Gaussian, config: Config) -> ReferenceSettings:
-    """Unless it is given, enough noise to drown the data, as Song et al. advise."""
-    settings = config.reference
-    if settings.name not in ("ve", "vp", "subvp") and settings.model_fields_set:
-        raise UsageError(f"--trainer score takes --reference ve, vp or subvp, not {settings.name}.")
-    if settings.fixes_noise():
-        return settings
-    if "noise" in config.model_fields_set:
-        console.warn("--trainer score needs noise that drowns the data, so --noise is not used.")
-    if settings.name in ("vp", "subvp"):
-        return settings.model_copy(update=_SONG_BETAS | {"scale": target.mean_variance**0.5})
-    diameter = 2 * float(np.linalg.norm(course.coordinates, axis=1).max())
-    return ReferenceSettings(name="ve", sigma_min=diameter / 1000, sigma_max=diameter)
-
-
-def _ends_from_noise(course: TimeCourse, seed: int) -> Ends:
-    count = max(len(course.times), min(_LEAST_NOISE_DRAWS, 2**24 // course.n_dims))
-    return Ends(
-        np.random.default_rng(seed).standard_normal((count, course.n_dims), np.float32), course.coordinates
-    )
 
 
 def _fingerprint(course: TimeCourse, intervals: list[Interval]) -> str:

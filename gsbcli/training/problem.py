@@ -13,6 +13,7 @@ from gsbcli.training.examples import Examples, HeldOut, join
 from gsbcli.training.pools import Pool, Split, draw_pairs, split_cells
 
 TIMES_PER_DRAW = 64
+_RIDGE = 1e-4
 _HELD_OUT_ROWS = 8192
 _CELLS_PER_DRAW = 2048
 _MOST_DIMS_FOR_LINEAR = 200  # past this, a solve for each time would cost more than the steps
@@ -41,7 +42,9 @@ class Problem:
             first, second, _ = self._pairs(
                 [end.training for end in self.ends], 4 * _CELLS_PER_DRAW, generator
             )
-            displacement = np.atleast_2d(np.cov((second - first).cpu().numpy().T)) * forward.unit**2
+            displacement = _displacement(
+                torch.cat([first, second], dim=1).cpu().numpy() * forward.unit, interval
+            )
             self.frames = [
                 frame.with_pairs(interval, bool(side), displacement) for side, frame in enumerate(self.frames)
             ]
@@ -110,3 +113,23 @@ class Problem:
 
     def _column(self, values: np.ndarray) -> Tensor:
         return on_device(values[:, None], self.device)
+
+
+def _displacement(pairs: np.ndarray, interval: Interval) -> np.ndarray:
+    """The covariance of U₁ − U₀, with the correlation of `pairs` and the covariances of the prior.
+
+    The pairs' own covariances can differ greatly from those, when an outlier is held out, and mixing the two
+    would give a covariance that no coupling has.
+    """
+    ends = interval.bridge.start.covariance, interval.bridge.end.covariance
+    n_dims, joint = len(ends[0]), np.cov(pairs.T)
+    ridge = _RIDGE * (ends[0] + ends[1]).trace() / n_dims
+
+    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+        values, vectors = np.linalg.eigh(matrix)
+        return np.asarray((vectors * (values + ridge) ** exponent) @ vectors.T)
+
+    first, second = slice(n_dims), slice(n_dims, None)
+    correlation = power(joint[first, first], -0.5) @ joint[first, second] @ power(joint[second, second], -0.5)
+    cross = power(ends[0], 0.5) @ correlation @ power(ends[1], 0.5)
+    return np.asarray(ends[0] + ends[1] - cross - cross.T)

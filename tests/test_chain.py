@@ -224,7 +224,12 @@ def test_evaluate_reads_times_as_the_fit_did(gsb, saved, branching, tmp_path):
     )
     gsb("predict", tmp_path / "m.h5ad", "--to", "0,1,2,3", "-o", tmp_path / "p.h5ad")
     times = yaml.safe_load(gsb("evaluate", tmp_path / "p.h5ad", "--config", config).out)["times"]
-    assert [(entry["time"], entry["seen_in_training"]) for entry in times] == [(2, True), (3, True)]
+    assert [(entry["time"], entry["seen_in_training"]) for entry in times] == [
+        (0, True),
+        (2, True),
+        (3, True),
+    ]
+    assert times[0]["verdict"].startswith("the start")
 
 
 def test_a_time_map_is_applied_once(branching):

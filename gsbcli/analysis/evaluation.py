@@ -22,6 +22,7 @@ from gsbcli.io.record import check_record, make_record
 from gsbcli.model.fitted import Model
 
 KINDS = ("prediction", "generated")
+_AT_START = "the start: these are the starting cells themselves, and no prediction"
 
 
 def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config) -> dict[str, Any]:
@@ -31,12 +32,9 @@ def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config
     made = record["details"]
     observed, times = _observed(data, made, config), prediction.obs[keys.TIME].to_numpy()
     matches = {time: _observed_times(time, observed, made) for time in np.unique(times).tolist()}
-    if matches.get(made.get("start")):
-        console.info(f"Time {made['start']:g} is where the paths start, so it is not scored.")
-        matches[made["start"]] = []
     if not any(matches.values()):
         raise GsbError(
-            f"No predicted time past the start ({listing(matches)}) has observed cells; the data has "
+            f"No predicted time ({listing(matches)}) has observed cells; the data has "
             f"{listing(observed.snapshot_times)}. "
             "Predict --to one of those, or give --data the cells with that time."
         )
@@ -62,7 +60,8 @@ def evaluate_prediction(prediction: ad.AnnData, data: ad.AnnData, config: Config
             entry |= scorer.score(
                 predicted, np.flatnonzero(np.isin(observed.times, pooled)), controls, config.seed
             )
-            entries.append(entry | {"verdict": verdict(entry, made["trainer"] != "none")})
+            said = _AT_START if time == made.get("start") else verdict(entry, made["trainer"] != "none")
+            entries.append(entry | {"verdict": said})
             show(len(entries))
     show_times(entries)
     return {"times": entries, keys.RECORD: make_record("metrics", config, ["evaluate"], noise=made["noise"])}
@@ -86,8 +85,8 @@ def _observed(data: ad.AnnData, made: Mapping[str, Any], config: Config) -> Time
         course, _ = course_of(data, _settings_for(data, made, config.data))
     if course.n_dims != made["n_dims"]:
         raise UsageError(
-            f"The prediction has {made['n_dims']} dimensions, but the data has {course.n_dims}. Check "
-            "--n-dims."
+            f"The prediction has {made['n_dims']} dimensions, but the data has {course.n_dims}. "
+            "Check --n-dims."
         )
     if (
         course.projection
@@ -110,8 +109,8 @@ def _settings_for(data: ad.AnnData, made: Mapping[str, Any], given: DataSettings
     """Read the data as the model's own cells were read, except where the user says otherwise."""
     if given.use_rep not in (None, made["use_rep"]) and made["use_rep"] in data.obsm:
         raise UsageError(
-            f"The prediction is in {made['use_rep']!r}, so it cannot be compared in {given.use_rep!r} "
-            "(--use-rep)."
+            f"The prediction is in {made['use_rep']!r}, so it cannot be compared in "
+            f"{given.use_rep!r} (--use-rep)."
         )
     fitted = {"use_rep": made["use_rep"], "n_dims": made["n_dims"]}
     fitted |= {"label_key": made["label_key"]} if made.get("label_key") in data.obs else {}

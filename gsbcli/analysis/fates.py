@@ -66,15 +66,15 @@ def find_fates(model: Model, config: Config) -> ad.AnnData:
         shares |= _add_sensitivity(adata, model, cells, end, samples, outcomes, config)
     means = [np.average(values, axis=0, weights=obs[keys.WEIGHT]) for values in shares.values()]
     console.table(
-        f"{'Origins' if backward else 'Fates'} at time {end:g} of {len(cells.times):,} cells, {samples} "
-        "paths each:",
+        f"{'Origins' if backward else 'Fates'} at time {end:g} of {len(cells.times):,} cells, "
+        f"{samples} paths each:",
         ("label", *(f"share at {name}" for name in shares)),
         [row for row in zip(names, *means, strict=True) if any(row[1:])],
     )
     console.info(
-        f"These figures assume noise {model.noise:.3g}, which snapshots do not determine. Low noise is "
-        "overconfident.\n--sensitivity shows how much they move, and `gsb validate --clone-key` can choose "
-        "it."
+        f"These figures assume noise {model.noise:.3g}, which snapshots do not determine. "
+        "Low noise is overconfident.\n--sensitivity shows how much they move, and `gsb validate "
+        "--clone-key` can choose it."
     )
     return adata
 

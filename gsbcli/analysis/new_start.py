@@ -1,7 +1,5 @@
 """New cells as the start of a prediction."""
 
-from dataclasses import replace
-
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -18,52 +16,39 @@ from gsbcli.preprocessing.growth import growth_from_column
 
 
 def new_course(model: Model, cells: ad.AnnData, start: float, config: Config) -> TimeCourse:
-    course = model.course
+    if not cells.n_obs:
+        raise UsageError("--cells has no cells.")
+    coordinates, obs = _place(cells, model.course, config), cells.obs
+    for key in (key for key in (keys.TIME, model.details.get("time_key")) if key in obs):
+        numbers = pd.to_numeric(obs[key].astype(object), errors="coerce").dropna()
+        if obs[key].nunique() > 1 or not np.allclose(numbers, start):
+            console.warn(f"The new cells have other times in {key!r}, but all start at {start:g} (--from).")
+            break
+    label_key, growth_key = model.details.get("label_key"), model.record["settings"]["growth"]["key"]
+    labels = pd.Categorical(obs[label_key].astype(str)) if label_key in obs else None
+    growth = growth_from_column(obs[growth_key]) if growth_key in obs else None
+    names = ad.utils.make_index_unique(cells.obs_names.astype(object)).rename(None)
+    return TimeCourse(names, coordinates, np.full(len(names), start), model.course.rep, labels, growth)
+
+
+def _place(cells: ad.AnnData, course: TimeCourse, config: Config) -> np.ndarray:
+    """By their measured genes if they have any, since an embedding of their own is rarely the model's."""
     simulated = record_of(cells).get("kind") in ("prediction", "generated")
-    has_genes = cells.n_vars or cells.raw is not None
+    measured = (cells.n_vars or cells.raw is not None) and not simulated
     projection = course.projection
-    if (
-        projection
-        and projection.loadings is None
-        and not projection.target_sum
-        and not simulated
-        and has_genes
-    ):
-        coordinates = _same_genes(cells, projection.genes)
-    elif course.projection and ((has_genes and not simulated) or course.rep not in cells.obsm):
+    if projection and measured and projection.loadings is None and not projection.target_sum:
+        return _same_genes(cells, projection.genes)
+    if projection and (measured or course.rep not in cells.obsm):
         from gsbcli.preprocessing.new_cells import project_cells
 
-        coordinates = project_cells(cells, course.projection, config)
-    elif course.rep in cells.obsm:
-        console.info(
-            f"Taking the new cells' own {course.rep!r}, which must be the embedding that was fitted."
-        )
-        coordinates = coordinates_of(cells, course.rep, course.n_dims)
-    else:
+        return project_cells(cells, projection, config)
+    if course.rep not in cells.obsm:
         raise UsageError(
-            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding in "
-            "obsm; "
-            f"found {listing(cells.obsm)}. A model fitted on cells from `gsb preprocess` takes counts."
+            f"The model has no map from genes to {course.rep!r}, so --cells must have that embedding; its "
+            f"obsm has {listing(cells.obsm)}. A model fitted on cells from `gsb preprocess` takes counts."
         )
-    if not len(coordinates):
-        raise UsageError("--cells has no cells.")
-    for key in (keys.TIME, model.details.get("time_key")):
-        values = pd.to_numeric(cells.obs[key].astype(object), errors="coerce") if key in cells.obs else None
-        if values is not None and (cells.obs[key].nunique() > 1 or not np.allclose(values.dropna(), start)):
-            console.warn(
-                f"The new cells have other times in {key!r}, but are all taken to be at {start:g} (--from)."
-            )
-            break
-    label_key = model.details.get("label_key")
-    labels = pd.Categorical(cells.obs[label_key].astype(str)) if label_key in cells.obs else None
-    names = ad.utils.make_index_unique(cells.obs_names.astype(object)).rename(None)
-    new = TimeCourse(names, coordinates, np.full(len(names), start), course.rep, labels)
-    growth_key = model.record["settings"]["growth"]["key"]
-    return (
-        replace(new, growth=growth_from_column(cells.obs[growth_key], new))
-        if growth_key in cells.obs
-        else new
-    )
+    console.info(f"Taking the new cells' own {course.rep!r}, which must be the embedding that was fitted.")
+    return coordinates_of(cells, course.rep, course.n_dims)
 
 
 def _same_genes(cells: ad.AnnData, genes: np.ndarray) -> np.ndarray:

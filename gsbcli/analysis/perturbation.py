@@ -85,8 +85,8 @@ def _displacement(
         present = measured[rows_of(cells, data, "The data")].toarray()
     else:
         console.warn(
-            "The fitted cells' file was not found (--data), so their expression is decoded from the "
-            "embedding."
+            "The fitted cells' file was not found (--data), so their expression is "
+            "decoded from the embedding."
         )
         present = projection.mean[columns] + cells.coordinates @ loadings.T
     return (wanted - present) @ loadings

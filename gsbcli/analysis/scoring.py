@@ -49,8 +49,7 @@ class Scorer:
         if min(len(predicted), len(observed)) < 2:
             raise GsbError(
                 f"Distances need 2 cells a side, but there are {len(predicted)} predicted ones (with a "
-                "weight "
-                f"above 0) and {len(observed)} observed. Start from more cells, or raise --samples."
+                f"weight above 0) and {len(observed)} observed. Start from more cells, or raise --samples."
             )
         epsilon = settings.epsilon or default_epsilon(observed.cells)
         headline = predicted.draw(settings.max_cells, rng), observed.draw(settings.max_cells, rng)

@@ -60,10 +60,8 @@ def show_times(entries: Sequence[Mapping[str, Any]]) -> None:
         console.table(
             f"\n{when}, {'seen' if entry['seen_in_training'] else 'not seen'} in training. "
             f"W1 {entry['w1']:.4g} and energy {entry['energy']:.4g} on {entry['n_predicted']:,} predicted "
-            "and "
-            f"{entry['n_observed']:,} observed cells.\nLower is better, and W_eps and energy can be "
-            "negative; "
-            f"{entry['at_control_size']['n_cells']:,} cells a side:",
+            f"and {entry['n_observed']:,} observed cells.\nLower is better, and W_eps and energy can be "
+            f"negative; {entry['at_control_size']['n_cells']:,} cells a side:",
             ("", "W1", "W2", f"W_eps ({entry['epsilon']:g})", "energy"),
             [(name.replace("_", " "), *(figures[key] for key in MEASURES)) for name, figures in rows.items()],
         )

@@ -87,6 +87,5 @@ def check_record(record: object, kinds: tuple[str, ...], name: str) -> None:
         if version > FORMAT_VERSION:
             raise GsbError(
                 f"{name} has format version {version}, from a newer gsb; this one ({__version__}) reads up "
-                "to "
-                f"version {FORMAT_VERSION}. Upgrade gsb."
+                f"to version {FORMAT_VERSION}. Upgrade gsb."
             )

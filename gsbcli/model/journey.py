@@ -28,8 +28,8 @@ def within_range(model: Model, time: float, flag: str) -> float:
     snapped = matching_time(time, times)
     if snapped is None and not times[0] < time < times[-1]:
         raise UsageError(
-            f"{flag} {time:g} is outside the fitted range, {times[0]:g} to {times[-1]:g}. gsb does not "
-            "extrapolate."
+            f"{flag} {time:g} is outside the fitted range, {times[0]:g} to {times[-1]:g}. "
+            "gsb does not extrapolate."
         )
     return time if snapped is None else snapped
 

@@ -107,8 +107,8 @@ def settings_of_prior(
     if other_noise or other_reference:
         raise UsageError(
             f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but "
-            "--reference, "
-            "--noise or the config asks for another. Give those to `gsb prior`, or leave out --prior."
+            "--reference, --noise or the config asks for another. "
+            "Give those to `gsb prior`, or leave out --prior."
         )
     stored = content[keys.RECORD]["settings"]
     if config.moments.model_fields_set and config.moments.shrinkage != stored["moments"]["shrinkage"]:

@@ -64,8 +64,8 @@ def embed(genes: Genes, config: Config) -> tuple[np.ndarray, Projection, np.ndar
     n_components = min(wanted, matrix.shape[0] - 1, len(variable))
     if n_components < wanted:
         console.info(
-            f"{matrix.shape[0]:,} cells and {len(variable):,} genes allow {n_components} components, "
-            f"not {wanted}."
+            f"{matrix.shape[0]:,} cells and {len(variable):,} genes allow {n_components} "
+            f"components, not {wanted}."
         )
     whole = genes.identity
     coordinates, axes = reduction.principal_components(

@@ -24,7 +24,9 @@ _MOST_LOG_GROWTH = 100
 def given_growth(course: TimeCourse, kept: np.ndarray, adata: ad.AnnData, config: Config) -> TimeCourse:
     """`kept` marks the rows of `adata` that are in `course`."""
     if config.growth.key:
-        growth = growth_from_column(column_of(adata.obs, config.growth.key, "--growth-key")[kept], course)
+        growth = growth_from_column(
+            column_of(adata.obs, config.growth.key, "--growth-key")[kept], course.times == course.times.max()
+        )
     elif config.growth.gene_sets:
         from gsbcli.preprocessing.growth_genes import growth_from_genes
 
@@ -34,18 +36,18 @@ def given_growth(course: TimeCourse, kept: np.ndarray, adata: ad.AnnData, config
     return _with_growth(course, growth)
 
 
-def growth_from_column(column: pd.Series, course: TimeCourse) -> np.ndarray:
+def growth_from_column(column: pd.Series, unused: np.ndarray | bool = False) -> np.ndarray:
+    """The `unused` cells, those of the last snapshot, may lack a value."""
     growth = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(
         dtype=float, na_value=np.nan, copy=True
     )
-    growth[np.isnan(growth) & (course.times == course.times.max())] = 1.0  # the last snapshot's is never used
+    growth[np.isnan(growth) & unused] = 1.0
     bad = np.flatnonzero(~(np.isfinite(growth) & (growth >= 0)))
     if len(bad):
         raise GsbError(
             f"--growth-key {column.name!r} must hold the factor by which each cell multiplies in one unit "
-            "of time "
-            f"(1 is no growth), but {len(bad):,} cells have a negative, missing or text value: "
-            f"{course.names[bad[0]]!r} has {str(column.iloc[bad[0]])!r}. For a rate r, give exp(r)."
+            f"of time (1 is no growth), but {len(bad):,} cells have a negative, missing or text value: "
+            f"{column.index[bad[0]]!r} has {str(column.iloc[bad[0]])!r}. For a rate r, give exp(r)."
         )
     return growth
 
@@ -62,18 +64,16 @@ def _with_growth(course: TimeCourse, growth: np.ndarray) -> TimeCourse:
         if total > _MOST_LOG_GROWTH:
             raise GsbError(
                 f"By time {end:g}, growth would change a cell's weight by a factor of "
-                f"10^{total / np.log(10):.0f}. "
-                "It must be the factor in one unit of this experiment's time (hours against days); found "
-                f"{fastest:g}."
+                f"10^{total / np.log(10):.0f}. It must be the factor in one unit of this experiment's time "
+                f"(hours against days); found {fastest:g}."
             )
         weights = np.asarray(course.weights_at(start, end - start))
         effective = weights.sum() ** 2 / np.square(weights).sum()
         if effective < 0.05 * len(weights):
             console.warn(
                 f"By time {end:g}, growth leaves the weight of only about {effective:.0f} of the "
-                f"{len(weights):,} cells "
-                f"of time {start:g}. Check that it is per unit of this experiment's time (hours against "
-                "days)."
+                f"{len(weights):,} cells of time {start:g}. Check that it is per unit of this experiment's "
+                "time (hours against days)."
             )
     return course
 

@@ -47,8 +47,8 @@ def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
         found.append(
             f"Sequencing depth differs {depth.max() / depth.min():.1f}-fold between time points (median "
             f"counts {depth.min():,.0f} at time {depth.idxmin()}, {depth.max():,.0f} at time "
-            f"{depth.idxmax()}). Normalisation does not remove all of that, so some change over time may be "
-            "technical."
+            f"{depth.idxmax()}). Normalisation does not remove all of that, so some change over "
+            "time may be technical."
         )
     if len(depth) and depth.min() < _DROPLET_COUNTS and n_genes > _WHOLE_TRANSCRIPTOME:
         found.append(

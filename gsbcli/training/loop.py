@@ -67,11 +67,10 @@ class Loop:
         if not all(judgement.raw_loss < _DIVERGED for judgement in judgements):
             worst = np.max([judgement.raw_loss for judgement in judgements])
             raise ConvergenceError(
-                f"Training diverged in interval {interval + 1}: by step {self._steps_done():,} its "
-                "held-out loss "
-                f"was {worst:.3g} times that of the untrained model.\nLower fit.{trainer.name}.learning_rate "
-                f"(now {trainer.settings.learning_rate:g}) in the config, raise --noise, or use --trainer "
-                "none."
+                f"Training diverged in interval {interval + 1}: by step {self._steps_done():,} its held-out "
+                f"loss was {worst:.3g} times that of the untrained model.\n"
+                f"Lower fit.{trainer.name}.learning_rate (now {trainer.settings.learning_rate:g}) in the "
+                "config, raise --noise, or use --trainer none."
             )
         return judgements
 

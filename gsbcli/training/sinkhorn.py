@@ -40,8 +40,8 @@ def entropic_plans(logits: Tensor) -> Tensor:
         if check < halvings:
             logits *= 2
     raise ConvergenceError(
-        f"The coupling of two snapshots did not converge: its marginals are off by {error:.1%}. Raise "
-        "--noise."
+        f"The coupling of two snapshots did not converge: its marginals are off by {error:.1%}. "
+        "Raise --noise."
     )
 
 

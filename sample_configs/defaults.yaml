@@ -87,16 +87,16 @@ fit:
   likelihood:
     width: 128
     depth: 4
-    batch_size: 256
+    batch_size: 512
     learning_rate: 0.002
     betas: [0.5, 0.9]
     ema_decay: 0.99
-    pretrain_steps: 500 # Algorithm 1, for each direction
-    outer_iterations: 4 # Algorithm 2; one more follows on all cells
-    inner_steps: 400
+    pretrain_steps: 800 # Algorithm 1, for each direction
+    outer_iterations: 5 # Algorithm 2; one more follows on all cells
+    inner_steps: 200
     cache_every: 200 # steps between simulations
-    cache_paths: 1024
-    patience: 3 # outer iterations without a gain
+    cache_paths: 4096
+    patience: 2 # outer iterations without a gain
     schedule: cosine # or constant
     divergence: auto # exact up to 4 dimensions, then hutchinson
   score:

@@ -17,7 +17,7 @@ from gsbcli.training.pools import split_cells
 
 SHORT = {"fit": {"matching": {"max_steps": 200}}}
 VE = {"reference": {"name": "ve", "sigma_max": 2}}
-SHORT_LIKELIHOOD = {"width": 64, "pretrain_steps": 400, "inner_steps": 200, "outer_iterations": 3}
+SHORT_LIKELIHOOD = {"width": 64, "learning_rate": 0.004, "outer_iterations": 1}
 
 
 def w1(first, second):

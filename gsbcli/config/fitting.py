@@ -102,15 +102,16 @@ class MatchingSettings(RegressionSettings):
 class LikelihoodSettings(TrainingSettings):
     width: Annotated[Count, Field(le=4096)] = 128
     depth: Annotated[Count, Field(le=32)] = 4
+    batch_size: Annotated[Count, Field(le=65536)] = 512
     learning_rate: Positive = 2e-3
     betas: tuple[Share, Share] = (0.5, 0.9)
     ema_decay: Share = 0.99
-    pretrain_steps: Annotated[int, Field(ge=0)] = 500
-    outer_iterations: Annotated[int, Field(ge=0)] = 4
-    inner_steps: Count = 400
+    pretrain_steps: Annotated[int, Field(ge=0)] = 800
+    outer_iterations: Annotated[int, Field(ge=0)] = 5
+    inner_steps: Count = 200
     cache_every: Count = 200
-    cache_paths: Annotated[Count, Field(le=100_000)] = 1024
-    patience: Count = 3
+    cache_paths: Annotated[Count, Field(le=100_000)] = 4096
+    patience: Count = 2
     schedule: Literal["cosine", "constant"] = "cosine"
     divergence: Literal["auto", "exact", "hutchinson"] = "auto"
 

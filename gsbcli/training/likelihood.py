@@ -26,6 +26,7 @@ from gsbcli.training.trainer import Task, Trainer
 
 _MOST_DIMS_FOR_EXACT = 4  # each dimension costs one more pass through the network
 _LEAST_RATE = 0.1
+_MOST_CACHED_VALUES = 2**25
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class LikelihoodTrainer(Trainer):
         self.rounds = 1 + settings.outer_iterations
         self._problems, self._network = problems, network
         self._knots = max(steps_for(problem.noise) for problem in problems)
+        self._n_paths = min(settings.cache_paths, _MOST_CACHED_VALUES // (self._knots * network.n_dims) + 1)
         few = network.n_dims <= _MOST_DIMS_FOR_EXACT
         self._exact = few if settings.divergence == "auto" else settings.divergence == "exact"
         self._axes = torch.eye(network.n_dims, device=self.device)[:, None]
@@ -76,10 +78,12 @@ class LikelihoodTrainer(Trainer):
 
     def train(self, optimiser: Optimiser, tasks: list[Task], round_number: int) -> None:
         size, generator = self.settings.batch_size, tasks[0].generator
+        # Alternation passes errors back and forth. Where it gained nothing, the final round pretrains too.
+        alternating = [task.best_round > 1 if task.final else round_number > 0 for task in tasks]
         for side in (1, 0):
             learner, drivers = optimiser.rows(slice(side, None, 2)), optimiser.average[1 - side :: 2]
-            if round_number == 0:  # with no correction, the walk draws the closed-form conditionals exactly
-                drivers = torch.zeros_like(drivers)
+            # With no correction, the walk draws the closed-form conditionals exactly.
+            drivers = drivers * on_device(alternating, self.device)[:, None]
             for step in range(learner.steps):
                 if step % self.settings.cache_every == 0:
                     cached = [
@@ -103,9 +107,7 @@ class LikelihoodTrainer(Trainer):
         offset = float(torch.rand((), generator=task.generator, device=self.device))
         q = np.sin((np.arange(self._knots) + 0.05 + 0.9 * offset) / self._knots * np.pi / 2) ** 2
         pool, frame = problem.ends[other].pool(task.final), problem.frames[other]
-        start = problem.to_frame(
-            other, pool.cells[pool.draw(self.settings.cache_paths, task.generator)], np.zeros(1)
-        )
+        start = problem.to_frame(other, pool.cells[pool.draw(self._n_paths, task.generator)], np.zeros(1))
         walk = list(Flow(frame, self._network, driver, [0.0, *q]).walk(start, task.generator))[1:]
         z, drift = (torch.stack(part, dim=1) for part in zip(*walk, strict=True))
         drift.addcmul_(z, on_device(frame.rates(q), self.device))

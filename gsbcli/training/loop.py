@@ -56,7 +56,8 @@ class Loop:
             memory.flatten(1, 2), on_device(rates[..., None], device), self._steps_done(), trainer.settings
         )
         tasks = [
-            Task(i, state.final_from[i] >= 0, seeded(device, self._seed, i, number + 1)) for i in intervals
+            Task(i, state.final_from[i] >= 0, state.best_round[i], seeded(device, self._seed, i, number + 1))
+            for i in intervals
         ]
         trainer.train(optimiser, tasks, number)
         state.memory[:, intervals] = memory.cpu().numpy()

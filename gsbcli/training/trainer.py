@@ -17,6 +17,7 @@ class Task:
 
     interval: int
     final: bool
+    best_round: int  # how many rounds gave the weights that a final round goes on from
     generator: torch.Generator
 
 

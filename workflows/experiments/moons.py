@@ -1,7 +1,5 @@
 """Spiral to moons: both trainers, both directions, two references, and the paper's figure."""
 
-import time
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -57,9 +55,7 @@ def main():
     points, rows = simulate_moons(10_000, 0), []
     for trainer in ("matching", "likelihood"):
         for name, reference in REFERENCES.items():
-            started = time.perf_counter()
             model = gsbcli.fit(points, trainer=trainer, config=QUIET | reference)
-            seconds = time.perf_counter() - started
-            rows.append([trainer, name, _ratio(model, 0), _ratio(model, 1), f"{seconds:.0f} s"])
+            rows.append([trainer, name, _ratio(model, 0), _ratio(model, 1)])
     _draw(model, ROOT / "docs" / "moons.png")
-    publish("paper.md", "moons", ["trainer", "reference", "W1 to the moons", "W1 to the spiral", "fit"], rows)
+    publish("paper.md", "moons", ["trainer", "reference", "W1 to the moons", "W1 to the spiral"], rows)

@@ -16,7 +16,7 @@ def _distance(fitted, fresh, trainer, prior, noise, scale):
         cells.obsm["X_white5"] = scale * cells.obsm["X_white5"]
     config = {
         "quiet": True,
-        "fit": {"gaussian_prior": prior, "likelihood": {"inner_steps": 200, "outer_iterations": 4}},
+        "fit": {"gaussian_prior": prior, "likelihood": {"batch_size": 256, "pretrain_steps": 400}},
     }
     try:
         model = gsbcli.fit(

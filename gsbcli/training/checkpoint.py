@@ -62,7 +62,7 @@ class Checkpoint:
             return None
         stored, ours = record_of(adata), self._record
         advice = "Use the same ones, or leave out --resume to start afresh."
-        before, now = _flat(stored["settings"]), _flat(ours["settings"])
+        before, now = _flat(stored["settings"]), _flat(_in_use(ours["settings"]))
         if changed := [
             f"{key} was {before.get(key)}, is {now[key]}"
             for key in now
@@ -77,6 +77,16 @@ class Checkpoint:
         state.rounds_done = int(state.rounds_done)
         console.info(f"Resuming after round {state.rounds_done}.")
         return state
+
+
+def _in_use(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the sections of other trainers, whose defaults may have changed since the checkpoint."""
+    fit = settings["fit"]
+    used = {
+        key: value for key, value in fit.items() if key == fit["trainer"] or not isinstance(value, Mapping)
+    }
+    # Every bridge trainer is judged on held-out couplings.
+    return dict(settings) | {"fit": {"matching": {"block_size": fit["matching"]["block_size"]}} | used}
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

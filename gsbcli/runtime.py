@@ -18,7 +18,7 @@ def configure_process(config: Config) -> None:
     """Set what libraries read as they load. For commands only: it would leak into a user's notebook."""
     for backend in ("PYTORCH", "JAX", "TENSORFLOW", "CUPY"):
         os.environ.setdefault(f"POT_BACKEND_DISABLE_{backend}", "1")
-    # Idle threads give up their core soon. Otherwise two runs side by side take ten times as long.
+    # Idle threads give up their core soon. Spinning would take it from other work on a busy machine.
     os.environ.setdefault("GOMP_SPINCOUNT", "3000")
     os.environ.setdefault("KMP_BLOCKTIME", "1")
     gc.set_threshold(100_000)  # collecting during the imports of torch and pandas finds nothing

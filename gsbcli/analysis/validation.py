@@ -99,16 +99,13 @@ def _left_out(course: TimeCourse, time: float, scorer: Scorer, config: Config) -
         model = replace(model, bends=fit_bends(course.without((time,)))[[times.index(around[0])]])
     rng, rows = np.random.default_rng(config.seed), model.course.rows_at(around[0])
     cells = model.course.take(rows[subsample(len(rows), _MOST_PATHS, rng)])
-    predicted, gaussian = (
-        Sample(
-            **vars(
-                Journey(model, around[0], [time], config, gaussian=plain).take(
-                    cells.coordinates, rng, cells.growth
-                )[0]
-            )
-        )
-        for plain in (False, True)
-    )
+
+    def moved(gaussian: bool) -> Sample:
+        journey = Journey(model, around[0], [time], config, gaussian=gaussian)
+        (arrival,) = journey.take(cells.coordinates, rng, cells.growth)
+        return Sample(arrival.cells, arrival.weights)
+
+    predicted, gaussian = moved(gaussian=False), moved(gaussian=True)
     controls = scorer.neighbours(time, around) | {"gaussian_bridge": gaussian}
     figures = scorer.score(predicted, course.rows_at(time), controls, config.seed)
     return (

@@ -1,6 +1,7 @@
 """A time course as the model sees it: coordinates, times, labels and growth, one row for each cell."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ class TimeCourse:
     growth: np.ndarray | None = None  # the factor by which a cell multiplies in one unit of time
     projection: Projection | None = None
 
-    @property
+    @cached_property
     def snapshot_times(self) -> list[float]:
         return sorted(pd.unique(self.times).tolist())
 

@@ -56,11 +56,11 @@ class Journey:
         check_device(config.device)
         self._start, self.stops = start, list(stops)
         self._bends = 0 * model.bends if gaussian else model.bends
-        self._routes = [_legs(model, start, stops, backward) for backward in (False, True)]
+        self._legs = [leg for backward in (False, True) for leg in _legs(model, start, stops, backward)]
         self._crossings: dict[tuple[int, bool], Crossing] = {}
         self._growth: dict[int, Neighbours] = {}
         course, learned = model.course, None if gaussian else model.learned
-        for leg in (leg for route in self._routes for leg in route):
+        for leg in self._legs:
             # A network that training set aside is all zero, and then the exact sampler serves.
             sides = slice(None) if deterministic else int(leg.backward)
             if learned and (learned.weights[leg.number, sides].any() or not model.details["gaussian_prior"]):
@@ -83,7 +83,7 @@ class Journey:
     ) -> list[Arrival]:
         """An arrival for each stop. `growth` is the cells' own; otherwise their neighbours' serves."""
         arrivals = {self._start: Arrival(cells.astype(np.float64), np.ones(len(cells)))}
-        for leg in (leg for route in self._routes for leg in route):
+        for leg in self._legs:
             departure = arrivals[leg.start]
             path = self._cross(leg, departure.cells, rng)
             if not np.isfinite(path[-1]).all():

@@ -15,8 +15,7 @@ from gsbcli import console
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
 from gsbcli.io import keys
-from gsbcli.io.files import check_output
-from gsbcli.io.h5ad import set_record, write_h5ad
+from gsbcli.io.h5ad import set_record
 from gsbcli.io.readers import input_paths, read_time_course
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
@@ -27,17 +26,10 @@ from gsbcli.preprocessing import given, qc, qc_summary
 from gsbcli.preprocessing.genes import embed, prepare_genes
 from gsbcli.preprocessing.streaming import dask_session, should_stream
 
-__all__ = ["input_paths", "preprocess_adata", "preprocess_files", "preprocessed"]
+__all__ = ["input_paths", "preprocess_adata", "preprocessed"]
 
 # These describe a matrix, an embedding or a graph that the artifact no longer has.
 _STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED)
-
-
-def preprocess_files(inputs: list[Path], output: Path, config: Config) -> None:
-    sources = input_paths(inputs, config)
-    check_output(output, sources)
-    with preprocessed(inputs, config) as cells:
-        write_h5ad(cells, output, sources)
 
 
 @contextmanager

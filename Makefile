@@ -19,6 +19,7 @@ lint: $(INSTALLED)
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 
 bench: .venv-bench/installed
 	PATH="$(CURDIR)/.venv-bench/bin:$$PATH" python workflows/benchmarks/run.py $(BENCH)

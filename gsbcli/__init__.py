@@ -1,20 +1,83 @@
-"""Schrödinger bridges for single-cell time courses. The names in `__all__` are the whole public API."""
+"""Schrödinger bridges for single-cell time courses. The names in `__all__` are the whole public API.
 
+The functions take and return AnnData and data frames. Each takes `config`, a YAML file or a mapping with the
+same keys, and an argument beats it. Failures raise `GsbError`, doubts are warnings of the class `GsbWarning`,
+and notes go to the logger `gsbcli`. No function changes its inputs, unless you give it `key_added`.
+"""
+
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from gsbcli.errors import GsbError
+from gsbcli.errors import ConvergenceError, GsbError, GsbWarning, UsageError
 from gsbcli.version import __version__
 
 if TYPE_CHECKING:
-    from gsbcli.api import evaluate, fates, fit, load, predict, preprocess
+    from gsbcli import datasets, pl
+    from gsbcli.api.annotation import annotate
+    from gsbcli.api.artifacts import info, load, save
+    from gsbcli.api.evaluation import evaluate, merge_validations, validate
+    from gsbcli.api.export import export
+    from gsbcli.api.fates import driver_trends, drivers, fates, perturb
+    from gsbcli.api.fitting import fit, moments, prior
+    from gsbcli.api.prediction import generate, predict
+    from gsbcli.api.preprocessing import input_files, preprocess, read
+    from gsbcli.api.report import write_report
+    from gsbcli.api.settings import settings
 
-__all__ = ["GsbError", "__version__", "evaluate", "fates", "fit", "load", "predict", "preprocess"]
+__all__ = [
+    "ConvergenceError",
+    "GsbError",
+    "GsbWarning",
+    "UsageError",
+    "__version__",
+    "annotate",
+    "datasets",
+    "driver_trends",
+    "drivers",
+    "evaluate",
+    "export",
+    "fates",
+    "fit",
+    "generate",
+    "info",
+    "input_files",
+    "load",
+    "merge_validations",
+    "moments",
+    "perturb",
+    "pl",
+    "predict",
+    "preprocess",
+    "prior",
+    "read",
+    "save",
+    "settings",
+    "validate",
+    "write_report",
+]
+_FUNCTIONS_OF = {
+    "annotation": ("annotate",),
+    "artifacts": ("info", "load", "save"),
+    "evaluation": ("evaluate", "merge_validations", "validate"),
+    "export": ("export",),
+    "fates": ("driver_trends", "drivers", "fates", "perturb"),
+    "fitting": ("fit", "moments", "prior"),
+    "prediction": ("generate", "predict"),
+    "preprocessing": ("input_files", "preprocess", "read"),
+    "report": ("write_report",),
+    "settings": ("settings",),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `gsb --help` pays for none of it.
-    if name in __all__:
-        from gsbcli import api
-
-        return getattr(api, name)
+    if name in ("datasets", "pl"):
+        return importlib.import_module(f"gsbcli.{name}")
+    for module, functions in _FUNCTIONS_OF.items():
+        if name in functions:
+            return getattr(importlib.import_module(f"gsbcli.api.{module}"), name)
     raise AttributeError(f"module 'gsbcli' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

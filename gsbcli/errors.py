@@ -1,4 +1,8 @@
-"""Failures that a user can act on. A message says what is wrong, where, what was found and what to do."""
+"""Failures that a user can act on. A message says what is wrong, where, what was found and what to do.
+
+Messages speak Python: they name an argument as `to=` or `to=9`, and a function as `gsbcli.fit`, with the
+backticks. The command line turns those into its flags and commands.
+"""
 
 import difflib
 import importlib
@@ -13,13 +17,17 @@ class GsbError(Exception):
 
 
 class UsageError(GsbError):
-    """The call is wrong: a flag, a config key, a path or a column name."""
+    """The call is wrong: an argument, a config key, a path or a column name."""
 
     exit_code = 2
 
 
 class ConvergenceError(GsbError):
     """A solver or a training run did not reach an answer."""
+
+
+class GsbWarning(UserWarning):
+    """A doubt about the input or the result. Filter it as any other warning."""
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

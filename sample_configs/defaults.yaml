@@ -6,8 +6,8 @@ threads: null # all cores
 device: auto # or cpu, cuda, cuda:N, mps
 quiet: false
 
-# How far paths stray, as a share of the cells' mean variance per coordinate. Fates depend on it.
-noise: 0.1
+# How far paths stray, as a share of the cells' mean variance per coordinate.
+noise: null # 0.1, and fates choose their own level. A number here sets both.
 
 # The process that the bridge stays closest to; see references.yaml. Its own parameters replace `noise`.
 reference:
@@ -32,6 +32,8 @@ growth: # at most one of key, gene_sets and estimate; see growth.yaml
 data: # docs/inputs.md
   time_key: null
   label_key: null
+  condition_key: null # the column with each cell's arm of the experiment
+  replicate_key: null # the column with each cell's dish or animal
   use_rep: null # X_pca
   n_dims: null # up to 30
   time_map: {}
@@ -164,6 +166,9 @@ export:
 simulate:
   n_cells: null # 3,000; moons 10,000
   n_genes: null # 600
+
+report:
+  basis: null # the cells' own UMAP or t-SNE if they have one, or else principal components
 
 run:
   validation: true

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gsbcli.analysis.distances import Sample, default_epsilon, distances
+from gsbcli.analysis.evaluation.distances import Population, default_epsilon, distances
 
 ROOT = Path(__file__).resolve().parents[1]
 SEEDS = (0, 1, 2)
@@ -28,7 +28,8 @@ def results_folder(*parts):
 def measure(predicted, observed, seed=0, most=1500):
     """The measures of `gsb evaluate`. One seed picks the same observed cells for every method."""
     samples = (
-        Sample(np.asarray(cells)).draw(most, np.random.default_rng(seed)) for cells in (predicted, observed)
+        Population(np.asarray(cells)).draw(most, np.random.default_rng(seed))
+        for cells in (predicted, observed)
     )
     return distances(*samples, default_epsilon(np.asarray(observed)))
 

@@ -1,1 +1,1 @@
-"""Prediction, metrics, validation, fates and drivers."""
+"""The questions that a model answers."""

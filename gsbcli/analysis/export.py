@@ -8,66 +8,73 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli import console
-from gsbcli.config.schema import Config
-from gsbcli.io import keys
-from gsbcli.io.course import TimeCourse
-from gsbcli.io.h5ad import set_record
+from gsbcli.config.fates import ExportSettings
+from gsbcli.config.runtime import Runtime
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.io.artifacts.h5ad import set_record
+from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.provenance import rows_of
-from gsbcli.io.record import make_record
+from gsbcli.log import warn
 from gsbcli.model.fitted import Model
-from gsbcli.model.journey import Journey, chunks
-from gsbcli.model.neighbours import Neighbours, subsample
-from gsbcli.model.velocity import velocities
+from gsbcli.model.sampling.paths import PathSampler, chunks
+from gsbcli.model.sampling.velocity import velocities
+from gsbcli.neighbours import Neighbours, subsample
 
 _USUAL_CELLS = 20_000  # a snapshot; CellRank itself slows down well before
 _PATHS_PER_SNAPSHOT, _FEWEST_SAMPLES, _MOST_SAMPLES = 100_000, 5, 40
 
 
-def exported_model(model: Model, config: Config) -> Model:
+def exported_model(model: Model, settings: ExportSettings, seed: int) -> Model:
     """The model with the cells that are exported."""
     model.require_time_course("export")
     course, rng, most = (
         model.course,
-        np.random.default_rng(config.seed),
-        config.export.max_cells or _USUAL_CELLS,
+        np.random.default_rng(seed),
+        settings.max_cells or _USUAL_CELLS,
     )
     groups = [course.rows_at(time) for time in course.snapshot_times]
     rows = np.sort(np.concatenate([group[subsample(len(group), most, rng)] for group in groups]))
     if len(rows) < len(course.times):
-        console.warn(f"Exporting {most:,} cells of each larger snapshot. --max-cells changes that.")
+        warn(f"Exporting {most:,} cells of each larger snapshot. `max_cells=` changes that.")
     return replace(model, course=course.take(rows))
 
 
-def couplings(model: Model, config: Config) -> Iterator[tuple[str, ad.AnnData]]:
-    """A file name and a sparse coupling for each interval: paths both ways, ending at their nearest cells."""
-    rng = np.random.default_rng(config.seed)
+def couplings(
+    model: Model, settings: ExportSettings, runtime: Runtime
+) -> Iterator[tuple[tuple[float, float], ad.AnnData]]:
+    """Each interval's times and sparse coupling: paths both ways, ending at their nearest cells."""
+    rng = np.random.default_rng(runtime.seed)
     for interval in model.intervals:
         first, second = (model.course.take(model.course.rows_at(t)) for t in (interval.start, interval.end))
         masses = first.weights_at(interval.start, interval.duration)
         masses = np.ones(len(first.times)) if masses is None else masses.clip(min=1e-12)
-        plan = sparse.diags(masses) @ _arrivals(model, first, second, config, rng) / masses.sum()
-        plan = plan + _arrivals(model, second, first, config, rng).T / len(second.times)
+        plan = sparse.diags(masses) @ _arrivals(model, first, second, runtime, rng) / masses.sum()
+        plan = plan + _arrivals(model, second, first, runtime, rng).T / len(second.times)
         # Both estimates count, and then each cell is given exactly its own mass again.
         plan = sparse.diags(masses / masses.sum() / np.asarray(plan.sum(axis=1)).ravel()) @ plan
         adata = ad.AnnData(
             sparse.csr_matrix(plan), pd.DataFrame(index=first.names), pd.DataFrame(index=second.names)
         )
-        set_record(adata, make_record("coupling", config, ["export"], start=interval.start, end=interval.end))
-        times = (np.format_float_positional(time, trim="-") for time in (interval.start, interval.end))
-        yield f"coupling_{'_'.join(times)}.h5ad", adata
+        set_record(
+            adata,
+            make_record(
+                "coupling", runtime.seed, {"export": settings}, start=interval.start, end=interval.end
+            ),
+        )
+        yield (interval.start, interval.end), adata
 
 
 def _arrivals(
-    model: Model, origin: TimeCourse, target: TimeCourse, config: Config, rng: np.random.Generator
+    model: Model, origin: TimeCourse, target: TimeCourse, runtime: Runtime, rng: np.random.Generator
 ) -> sparse.csr_matrix:
     """Each row sums to 1."""
     n_origin, n_target = len(origin.times), len(target.times)
     samples = int(np.clip(_PATHS_PER_SNAPSHOT // n_origin, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    journey = Journey(model, origin.times[0], [target.times[0]], config)
-    nearest = Neighbours(target.coordinates, np.arange(n_target), config.seed, most=n_target)
+    sampler = PathSampler(model, origin.times[0], [target.times[0]], runtime)
+    nearest = Neighbours(target.coordinates, np.arange(n_target), runtime.seed, most=n_target)
     ends = [
-        nearest.around(journey.take(np.repeat(origin.coordinates[rows], samples, axis=0), rng)[0].cells)
+        nearest.around(sampler.sample(np.repeat(origin.coordinates[rows], samples, axis=0), rng)[0].cells)
         for rows in chunks(n_origin, samples)
     ]
     columns = np.concatenate(ends).reshape(n_origin, -1)
@@ -77,7 +84,9 @@ def _arrivals(
     )
 
 
-def cells_with_velocity(model: Model, data: ad.AnnData | None, config: Config) -> ad.AnnData:
+def cells_with_velocity(
+    model: Model, data: ad.AnnData | None, settings: ExportSettings, runtime: Runtime
+) -> ad.AnnData:
     """The cells of the couplings. With `data`, they keep their expression, columns and other embeddings."""
     course = model.course
     if data is None:
@@ -90,7 +99,7 @@ def cells_with_velocity(model: Model, data: ad.AnnData | None, config: Config) -
     adata.obs[keys.TIME] = pd.Categorical(course.times, ordered=True)
     if course.labels is not None:
         adata.obs[keys.LABEL] = course.labels
-    drift = velocities(model, config.device)
+    drift = velocities(model, runtime.device)
     for key, values in list(adata.obsm.items()):
         if (
             key != course.rep
@@ -98,10 +107,10 @@ def cells_with_velocity(model: Model, data: ad.AnnData | None, config: Config) -
             and isinstance(values, np.ndarray)
             and values.shape[1:] == (2,)
         ):
-            adata.obsm[_velocity_key(key)] = _carried_over(course.coordinates, drift, values, config.seed)
+            adata.obsm[_velocity_key(key)] = _carried_over(course.coordinates, drift, values, runtime.seed)
     basis = course.rep if course.rep.startswith("X_") else f"X_{course.rep}"
     adata.obsm[basis], adata.obsm[_velocity_key(basis)] = course.coordinates, drift
-    set_record(adata, make_record("velocity", config, ["export"], noise=model.noise))
+    set_record(adata, make_record("velocity", runtime.seed, {"export": settings}, noise=model.noise))
     return adata
 
 

@@ -1,1 +1,1 @@
-"""A thin module for each command: parse, call, print. Heavy imports stay inside the commands."""
+"""The command line."""

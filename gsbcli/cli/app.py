@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _name in COMMANDS:
-    importlib.import_module(f"gsbcli.cli.{_name}")
+    importlib.import_module(f"gsbcli.cli.commands.{_name}")
     app.command(_name)(REGISTERED[_name])
 
 

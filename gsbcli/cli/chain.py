@@ -2,30 +2,34 @@
 
 from pathlib import Path
 
-from gsbcli import console, limits
-from gsbcli.cli.drivers import drivers
-from gsbcli.cli.evaluate import evaluate
-from gsbcli.cli.fates import fates
-from gsbcli.cli.fit import fit
-from gsbcli.cli.moments import moments
-from gsbcli.cli.predict import predict
-from gsbcli.cli.preprocess import preprocess
-from gsbcli.cli.prior import prior
-from gsbcli.cli.report import report
-from gsbcli.cli.validate import validate
+from gsbcli import limits
+from gsbcli.cli.commands.drivers import drivers
+from gsbcli.cli.commands.evaluate import evaluate
+from gsbcli.cli.commands.fates import fates
+from gsbcli.cli.commands.fit import fit
+from gsbcli.cli.commands.moments import moments
+from gsbcli.cli.commands.predict import predict
+from gsbcli.cli.commands.preprocess import preprocess
+from gsbcli.cli.commands.prior import prior
+from gsbcli.cli.commands.report import report
+from gsbcli.cli.commands.validate import validate
+from gsbcli.cli.manifest import Manifest
+from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
+from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.cells import course_of, read_cells
-from gsbcli.io.csv_files import beside
-from gsbcli.io.manifest import Manifest
 from gsbcli.io.readers import input_paths
+from gsbcli.log import logger, silenced
 from gsbcli.report.folder import read_folder
-from gsbcli.training.fitting import SECTIONS, check_settings
+from gsbcli.training.fitting import check_settings
+
+SECTIONS = tuple(ModelSettings.model_fields)
 
 
 def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Path | None) -> None:
-    check_settings(config)
+    check_settings(config.for_model)
     if config.fit.from_noise:
         raise UsageError(
             "`gsb run` is for time courses. For fit.from_noise, use `gsb fit` and `gsb generate`."
@@ -33,7 +37,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     # A run is a first look: by default one seed of validation, and fates for every cell.
     usual = {"validate.seeds": 1} if "seeds" not in config.validation.model_fields_set else {}
     config = load_config(config, usual | {"fates.from": "all" if config.fates.start is None else None})
-    sources, named = input_paths(inputs, config), config.named_files()
+    sources, named = input_paths(inputs, config.for_inputs), config.named_files()
     steps = Manifest(folder, config, [*sources, *named, config_file])
     cells, model, prediction = (folder / f"{name}.h5ad" for name in ("cells", "model", "prediction"))
     metrics, validation, probabilities = (
@@ -45,12 +49,12 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     steps.do(
         "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
     )
-    with console.quietly():
-        adata = read_cells(cells, config)
+    with silenced():
+        adata = read_cells(cells, config.data)
         course, has_genes = course_of(adata, config.data)[0], adata.n_vars > 0
     n_dims, n_times = course.n_dims, len(course.snapshot_times)
     fitted = config.fit.times or course.without(config.fit.hold_out).snapshot_times
-    last = course.times == course.snapshot(max(fitted), "--times")
+    last = course.times == course.snapshot(max(fitted), "times")
     has_labels = course.labels is not None and course.labels[last].dropna().unique().size > 1
     del adata, course
 
@@ -73,16 +77,16 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     else:
         steps.retire("validate")
     if has_labels:
-        outputs = [probabilities, beside(probabilities, "transitions")]
+        outputs = [probabilities, sibling_path(probabilities, "transitions")]
         steps.do("fates", outputs, [model, *named], ["fates"], lambda: fates(model, probabilities, config))
     else:
-        console.info(
+        logger.info(
             "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."
         )
         steps.retire("fates")
     if has_labels and has_genes:
         ranking = folder / "drivers.csv"
-        outputs = [ranking, beside(ranking, "trends")]
+        outputs = [ranking, sibling_path(ranking, "trends")]
         steps.do(
             "drivers",
             outputs,
@@ -93,8 +97,8 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     else:
         steps.retire("drivers")
     page = folder / "report.html"
-    steps.do("report", [page], read_folder(folder).files, [], lambda: report(folder, page, config))
-    console.info(f"The report is {page}: open it in a browser.")
+    steps.do("report", [page], read_folder(folder).files, ["report"], lambda: report(folder, page, config))
+    logger.info(f"The report is {page}: open it in a browser.")
 
 
 def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yaml: bool) -> None:

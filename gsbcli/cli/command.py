@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from gsbcli.cli.messages import KNOWN_FLAGS, flag_of, for_command_line
 from gsbcli.errors import GsbError, UsageError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -86,6 +87,7 @@ def command(*flags: Flag) -> Callable[[Function], Function]:
         run.__signature__ = _signature(own, every)  # type: ignore[attr-defined]
         run.__doc__, run.__name__, run.__annotations__ = function.__doc__, function.__name__, {}
         REGISTERED[function.__name__] = run
+        KNOWN_FLAGS.update([*(flag.name for flag in every), *map(flag_of, own)])
         return function
 
     return decorate
@@ -94,9 +96,9 @@ def command(*flags: Flag) -> Callable[[Function], Function]:
 def _call(
     function: Callable[..., Any], arguments: dict[str, Any], file: Path | None, typed: list[tuple[Flag, Any]]
 ) -> None:
-    from gsbcli import runtime
+    from gsbcli.cli.process import configure_process
     from gsbcli.config.loading import load_config
-    from gsbcli.io.files import check_output
+    from gsbcli.files import check_output
 
     given = [(flag, value) for flag, value in typed if value is not None and value != []]
     overrides = {flag.key: flag.parse(value) if flag.parse else value for flag, value in given}
@@ -104,12 +106,11 @@ def _call(
     output = arguments.get("output")
     if output and output.is_file():
         check_output(output, [file, *config.named_files()])
-    runtime.configure_process(config)
-    if config.device not in ("auto", "cpu"):
-        from gsbcli.model.devices import check_device
+    configure_process(config.threads)
+    from gsbcli.api.session import running
+    from gsbcli.cli.console import showing_messages
 
-        check_device(config.device)
-    with runtime.running(config):
+    with showing_messages(), running(config):
         print(function(config=config, **arguments))
 
 
@@ -151,7 +152,12 @@ def _explained(debug: bool) -> Iterator[None]:
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             raise
-        print(f"Error: {_message(error)}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(
+            f"Error: {for_command_line(_message(error))}",
+            *getattr(error, "__notes__", ()),
+            sep="\n",
+            file=sys.stderr,
+        )
         raise typer.Exit(error.exit_code if isinstance(error, GsbError) else 1) from None
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -1,1 +1,1 @@
-"""Settings: their schema and defaults, and how flags and the YAML file combine."""
+"""Settings: their schema and defaults, and how arguments and the YAML file combine."""

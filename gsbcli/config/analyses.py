@@ -7,11 +7,6 @@ from pydantic import Field
 from gsbcli.config.section import Count, Positive, Section
 
 
-class SimulateSettings(Section):
-    n_cells: Annotated[Count, Field(le=20_000_000)] | None = None
-    n_genes: Annotated[Count, Field(le=100_000)] | None = None
-
-
 class StartSettings(Section):
     """Which cells the paths start from, and how many paths each."""
 
@@ -37,22 +32,6 @@ class EvaluateSettings(Section):
     epsilon: Positive | None = None
 
 
-class FatesSettings(StartSettings):
-    start: Literal["all"] | float | None = Field(default=None, alias="from")
-    to: float | None = None
-    sensitivity: bool = False
-
-
-class DriversSettings(Section):
-    trend_genes: Count | None = None
-
-
-class PerturbSettings(StartSettings):
-    start: float | None = Field(default=None, alias="from")
-    to: float | None = None
-    z_scores: dict[str, float] = Field(default={}, alias="set")
-
-
 class ValidateSettings(Section):
     seeds: Annotated[Count, Field(le=100)] = 3
     noises: tuple[Positive, ...] = ()
@@ -68,9 +47,9 @@ class AnnotateSettings(Section):
     map: str | None = None
 
 
-class ExportSettings(Section):
-    max_cells: Annotated[int, Field(ge=2)] | None = None
-
-
 class RunSettings(Section):
     validation: bool = True
+
+
+class ReportSettings(Section):
+    basis: str | None = None

@@ -4,9 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gsbcli.config.inputs import DataSettings
 from gsbcli.config.section import Count, Positive, Section
 
 Share = Annotated[float, Field(ge=0, lt=1)]
+Noise = Annotated[float, Field(ge=1e-9, le=1e6)]
+DEFAULT_NOISE = 0.1
 ReferenceName = Literal["bm", "ve", "vp", "subvp", "ou", "bdt"]
 
 REFERENCE_PARAMETERS = {
@@ -72,7 +75,7 @@ class GrowthSettings(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if bool(self.key) + bool(self.gene_sets) + self.estimate > 1:
-            raise ValueError("give one of key (--growth-key), gene_sets (--growth-genes) and estimate")
+            raise ValueError("give one of `growth_key=`, `growth_genes=` and `estimate_growth=True`")
         return self
 
 
@@ -138,3 +141,25 @@ class FitSettings(Section):
         """Unless asked, the paper's methods stay as the paper has them."""
         usual = self.trainer == "matching" and self.gaussian_prior
         return not self.from_noise and (usual if self.mean_path == "auto" else self.mean_path == "curved")
+
+
+class ModelSettings(Section):
+    """The sections that shape a model."""
+
+    noise: Noise = DEFAULT_NOISE
+    reference: ReferenceSettings = Field(default_factory=ReferenceSettings)
+    growth: GrowthSettings = Field(default_factory=GrowthSettings)
+    data: DataSettings = Field(default_factory=DataSettings)
+    moments: MomentsSettings = Field(default_factory=MomentsSettings)
+    fit: FitSettings = Field(default_factory=FitSettings)
+
+    @property
+    def explicit_noise(self) -> bool:
+        """Whether the user chose the noise, as a number or through the reference's parameters."""
+        return "noise" in self.model_fields_set or self.reference.fixes_noise()
+
+    def at_noise(self, noise: float) -> "ModelSettings":
+        return self.model_copy(update={"noise": noise, "reference": self.reference.without_noise()})
+
+    def with_all_times(self) -> "ModelSettings":
+        return self.model_copy(update={"fit": self.fit.model_copy(update={"hold_out": (), "times": ()})})

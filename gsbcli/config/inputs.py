@@ -15,6 +15,8 @@ class DataSettings(Section):
 
     time_key: str | None = None
     label_key: str | None = None
+    condition_key: str | None = None
+    replicate_key: str | None = None
     use_rep: str | None = None
     n_dims: Count | None = None
     time_map: dict[str, float] = {}  # noqa: RUF012
@@ -64,7 +66,19 @@ class PreprocessSettings(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.max_counts is not None and self.max_counts < (self.min_counts or 0):
-            raise ValueError("max_counts (--max-counts) is below min_counts (--min-counts)")
+            raise ValueError("`max_counts=` is below `min_counts=`")
         if self.scheduler and self.stream == "never":
-            raise ValueError("a scheduler (--scheduler) works by streaming, but stream is 'never'")
+            raise ValueError("`scheduler=` works by streaming, but `stream=` is 'never'")
         return self
+
+
+class InputSettings(Section):
+    """The sections that shape a cells file."""
+
+    data: DataSettings = Field(default_factory=DataSettings)
+    preprocess: PreprocessSettings = Field(default_factory=PreprocessSettings)
+
+
+class SimulateSettings(Section):
+    n_cells: Annotated[Count, Field(le=20_000_000)] | None = None
+    n_genes: Annotated[Count, Field(le=100_000)] | None = None

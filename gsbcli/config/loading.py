@@ -1,4 +1,4 @@
-"""Combine defaults, the config file and flags, in rising order of rank."""
+"""Combine defaults, the config file and arguments, in rising order of rank."""
 
 import typing
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from gsbcli import limits
 from gsbcli.config.fitting import NOISE_PARAMETERS
 from gsbcli.config.schema import Config
 from gsbcli.errors import GsbError, UsageError, near_match
-from gsbcli.io.yaml_text import read_yaml
+from gsbcli.yaml_text import read_yaml
 
 ConfigSource = Config | Mapping[str, Any] | str | Path | None
 
@@ -19,9 +19,9 @@ ConfigSource = Config | Mapping[str, Any] | str | Path | None
 def load_config(
     source: ConfigSource = None,
     overrides: Mapping[str, Any] | None = None,
-    flags: Mapping[str, str] | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Config:
-    """`overrides` maps dotted keys to values (None: not given). `flags` names them in errors."""
+    """`overrides` maps dotted keys to values (None: not given). `names` is what errors call them."""
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     if isinstance(source, Config) and not given:
         return source
@@ -35,11 +35,11 @@ def load_config(
             section = section.setdefault(part, {})
         merges = isinstance(value, dict) and isinstance(section.get(name), dict)
         section[name] = section[name] | value if merges else value
-    return _validate(settings, where, flags or {})
+    return _validate(settings, where, names or {})
 
 
 def _drop_outranked(settings: dict[str, Any], given: Mapping[str, Any]) -> None:
-    """A flag also beats the config's other ways of saying the same thing."""
+    """An argument also beats the config's other ways of saying the same thing."""
     reference = settings.get("reference", {})
     if given.get("reference.name") not in (None, reference.get("name", "bm")):
         reference.clear()
@@ -69,15 +69,15 @@ def _read(source: ConfigSource) -> dict[str, Any]:
     }
 
 
-def _validate(settings: dict[str, Any], where: str, flags: Mapping[str, str]) -> Config:
+def _validate(settings: dict[str, Any], where: str, names: Mapping[str, str]) -> Config:
     try:
         return Config.model_validate(settings)
     except ValidationError as error:
-        problems = [_explain(problem, where, flags) for problem in error.errors()[:5]]
+        problems = [_explain(problem, where, names) for problem in error.errors()[:5]]
         raise UsageError("\n".join(problems)) from error
 
 
-def _explain(problem: Mapping[str, Any], where: str, flags: Mapping[str, str]) -> str:
+def _explain(problem: Mapping[str, Any], where: str, names: Mapping[str, str]) -> str:
     path = [str(part) for part in problem["loc"]]
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
@@ -86,9 +86,9 @@ def _explain(problem: Mapping[str, Any], where: str, flags: Mapping[str, str]) -
         siblings = [other.split(".")[-1] for other in known if other.split(".")[:-1] == path[:-1]]
         hint = f" Did you mean {elsewhere[0]!r}?" if elsewhere else near_match(path[-1], siblings)
         return f"Unknown key {key!r} {where}.{hint or ' Known there: ' + ', '.join(siblings) + '.'}"
-    flag = next((flag for name, flag in flags.items() if f"{key}.".startswith(f"{name}.")), None)
+    given_as = next((name for known, name in names.items() if f"{key}.".startswith(f"{known}.")), None)
     reason = problem["msg"].removeprefix("Value error, ")
-    return f"Invalid {flag or f'{key!r} {where}'}: {reason}; found {str(problem['input'])[:80]!r}."
+    return f"Invalid {given_as or f'{key!r} {where}'}: {reason}; found {str(problem['input'])[:80]!r}."
 
 
 def _keys(section: type[BaseModel]) -> list[str]:

@@ -6,7 +6,9 @@ from typing import Annotated
 from pydantic import Field
 
 from gsbcli.config import analyses, fitting
-from gsbcli.config.inputs import DataSettings, PreprocessSettings
+from gsbcli.config.fates import DriversSettings, ExportSettings, FatesSettings, PerturbSettings
+from gsbcli.config.inputs import DataSettings, InputSettings, PreprocessSettings, SimulateSettings
+from gsbcli.config.runtime import Runtime
 from gsbcli.config.section import Count, Section
 
 
@@ -15,7 +17,7 @@ class Config(Section):
     threads: Annotated[Count, Field(le=4096)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|mps|cuda(:\d+)?)$")] = "auto"
     quiet: bool = False
-    noise: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.1
+    noise: fitting.Noise = fitting.DEFAULT_NOISE
     reference: fitting.ReferenceSettings = Field(default_factory=fitting.ReferenceSettings)
     growth: fitting.GrowthSettings = Field(default_factory=fitting.GrowthSettings)
     data: DataSettings = Field(default_factory=DataSettings)
@@ -25,15 +27,29 @@ class Config(Section):
     predict: analyses.PredictSettings = Field(default_factory=analyses.PredictSettings)
     generate: analyses.GenerateSettings = Field(default_factory=analyses.GenerateSettings)
     evaluate: analyses.EvaluateSettings = Field(default_factory=analyses.EvaluateSettings)
-    fates: analyses.FatesSettings = Field(default_factory=analyses.FatesSettings)
-    drivers: analyses.DriversSettings = Field(default_factory=analyses.DriversSettings)
-    perturb: analyses.PerturbSettings = Field(default_factory=analyses.PerturbSettings)
+    fates: FatesSettings = Field(default_factory=FatesSettings)
+    drivers: DriversSettings = Field(default_factory=DriversSettings)
+    perturb: PerturbSettings = Field(default_factory=PerturbSettings)
     annotate: analyses.AnnotateSettings = Field(default_factory=analyses.AnnotateSettings)
-    export: analyses.ExportSettings = Field(default_factory=analyses.ExportSettings)
-    simulate: analyses.SimulateSettings = Field(default_factory=analyses.SimulateSettings)
+    export: ExportSettings = Field(default_factory=ExportSettings)
+    simulate: SimulateSettings = Field(default_factory=SimulateSettings)
+    report: analyses.ReportSettings = Field(default_factory=analyses.ReportSettings)
     run: analyses.RunSettings = Field(default_factory=analyses.RunSettings)
     # Pydantic has a method of the name that the config file uses.
     validation: analyses.ValidateSettings = Field(default_factory=analyses.ValidateSettings, alias="validate")
+
+    @property
+    def runtime(self) -> Runtime:
+        return Runtime(self.seed, self.device, self.threads)
+
+    @property
+    def for_inputs(self) -> InputSettings:
+        return InputSettings(data=self.data, preprocess=self.preprocess)
+
+    @property
+    def for_model(self) -> fitting.ModelSettings:
+        given = self.model_fields_set & set(fitting.ModelSettings.model_fields)
+        return fitting.ModelSettings(**{name: getattr(self, name) for name in given})
 
     def named_files(self) -> list[Path]:
         """Inputs that are named in the settings, and so must not be written over."""

@@ -1,1 +1,1 @@
-"""Readers, artifacts, time labels and every AnnData key."""
+"""Users' files and gsb's own."""

@@ -8,32 +8,31 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from gsbcli import console
 from gsbcli.config.inputs import DataSettings
-from gsbcli.config.schema import Config
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.data.names import unique_names
+from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.io import keys
-from gsbcli.io.course import TimeCourse
-from gsbcli.io.h5ad import details_of, read_h5ad, record_of
-from gsbcli.io.projection import Projection
-from gsbcli.io.record import check_record
-from gsbcli.io.times import read_times
+from gsbcli.files import check_input
+from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of
+from gsbcli.io.artifacts.kinds import read_record
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.times.column import read_times
+from gsbcli.log import warn
 
 DEFAULT_DIMS = 30
 _FEW_CELLS = 20
 _NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates")
 
 
-def read_cells(path: Path, config: Config, expression: bool = False) -> ad.AnnData:
-    """Open a CELLS argument. The expression stays on disk unless something needs it."""
-    adata = read_h5ad(path, expression=False)
+def read_cells(path: Path, settings: DataSettings, expression: bool = False) -> ad.AnnData:
+    """Open a file of cells. The expression stays on disk unless it is asked for, or is the embedding."""
+    check_input(path)
+    rep = settings.use_rep or (read_record(path).get("details") or {}).get("use_rep")
+    adata = read_h5ad(path, expression=expression or rep == keys.EXPRESSION, layers=False)
     check_cells(adata, str(path))
-    rep = data_settings(adata, config.data).use_rep
-    return (
-        read_h5ad(path, layers=False)
-        if expression or config.growth.gene_sets or rep == keys.EXPRESSION
-        else adata
-    )
+    return adata
 
 
 def check_cells(adata: ad.AnnData, name: str) -> None:
@@ -76,7 +75,9 @@ def course_of(adata: ad.AnnData, settings: DataSettings) -> tuple[TimeCourse, np
     coordinates = coordinates_of(adata, rep, settings.n_dims, kept)
     labels = _labels(adata.obs, settings.label_key)
     projection = _projection(adata, rep, coordinates)
-    course = TimeCourse(_unique(adata.obs_names), coordinates, times, rep, labels, None, projection)
+    course = TimeCourse(
+        unique_names(adata.obs_names, "cell"), coordinates, times, rep, labels, None, projection
+    )
     return course.take(kept), kept
 
 
@@ -85,30 +86,30 @@ def check_snapshots(course: TimeCourse, least: int = 2) -> None:
     if len(times) < least:
         raise GsbError(
             f"A bridge needs at least two time points, but found only {len(times)} ({listing(times)}). "
-            "Check --time-key and --hold-out."
+            "Check `time_key=` and `hold_out=`."
         )
     for time, count in pd.Series(course.times).value_counts(sort=False).items():
         if count < 2:
             raise GsbError(
                 f"Time {time:g} has only one cell, and a snapshot needs at least 2. "
-                f"Leave it out with --drop-time {time:g}, or pool it with --map-time."
+                f"Leave it out with `drop_times={time:g}`, or pool it with `time_map=`."
             )
         if count < _FEW_CELLS:
-            console.warn(f"Time {time:g} has only {count} cells, so all that rests on it is uncertain.")
+            warn(f"Time {time:g} has only {count} cells, so all that rests on it is uncertain.")
 
 
 def coordinates_of(adata: ad.AnnData, rep: str, n_dims: int | None, used: Any = True) -> np.ndarray:
     """Up to `n_dims` columns of an embedding, which must be finite in the `used` rows."""
     matrix = adata.X if rep == keys.EXPRESSION and adata.n_vars else adata.obsm.get(rep)
     if matrix is None:
-        advice = near_match(rep, adata.obsm) or " Run `gsb preprocess` first, or name one with --use-rep."
+        advice = near_match(rep, adata.obsm) or " Run `gsbcli.preprocess` first, or name one with `use_rep=`."
         raise UsageError(f"There is no embedding {rep!r}; obsm has {listing(adata.obsm)}.{advice}")
     matrix = matrix.to_numpy() if isinstance(matrix, pd.DataFrame) else matrix
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or not matrix.shape[1] or matrix.dtype.kind not in "fiub":
         raise UsageError(f"The embedding {rep!r} is not a table of numbers ({matrix.dtype}, {matrix.shape}).")
     if n_dims and n_dims > matrix.shape[1]:
-        raise UsageError(f"{n_dims} dimensions are needed (--n-dims), but {rep!r} has {matrix.shape[1]}.")
+        raise UsageError(f"{n_dims} dimensions are needed (`n_dims=`), but {rep!r} has {matrix.shape[1]}.")
     # Genes come in no order of importance, so the first 30 would be an arbitrary choice.
     matrix = matrix[:, : n_dims or (None if rep == keys.EXPRESSION else DEFAULT_DIMS)]
     matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
@@ -123,43 +124,37 @@ def coordinates_of(adata: ad.AnnData, rep: str, n_dims: int | None, used: Any = 
     return matrix
 
 
-def column_of(obs: pd.DataFrame, key: str, flag: str) -> pd.Series:
+def column_of(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     if key not in obs:
-        raise UsageError(f"{flag} {key!r} is not a column. Found: {listing(obs, 30)}.{near_match(key, obs)}")
+        raise UsageError(
+            f"`{argument}={key!r}` is not a column. Found: {listing(obs, 30)}.{near_match(key, obs)}"
+        )
     return obs[key]
 
 
 def _labels(obs: pd.DataFrame, key: str | None) -> pd.Categorical | None:
     if key is None:
         return None
-    labels = pd.Categorical(column_of(obs, key, "--label-key")).remove_unused_categories()
+    labels = pd.Categorical(column_of(obs, key, "label_key")).remove_unused_categories()
     names = [
         str(int(name) if isinstance(name, float) and name.is_integer() else name)
         for name in labels.categories
     ]
     distinct = list(dict.fromkeys(name for name in names if name.strip().lower() not in ("", "nan")))
     if not distinct:
-        raise GsbError(f"--label-key {key!r} has no labels: every value is missing.")
+        raise GsbError(f"`label_key={key!r}` has no labels: every value is missing.")
     if len(distinct) > max(200, len(obs) // 2):
         raise UsageError(
-            f"--label-key {key!r} has {len(distinct):,} different values. Give cell types or clusters."
+            f"`label_key={key!r}` has {len(distinct):,} different values. Give cell types or clusters."
         )
     recode = np.append(pd.Index(distinct).get_indexer(names), -1)
     return pd.Categorical.from_codes(recode[labels.codes], pd.Index(distinct, dtype=object))
 
 
-def _unique(names: pd.Index) -> pd.Index:
-    names = names.astype(object).rename(None)
-    if names.is_unique:
-        return names
-    console.warn("Some cell names repeat. Later ones were given a suffix (-1, -2, ...).")
-    return ad.utils.make_index_unique(names)
-
-
 def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Projection | None:
     n_dims = coordinates.shape[1]
     if rep == keys.EXPRESSION:
-        genes = np.array(ad.utils.make_index_unique(adata.var_names.astype(object))[:n_dims], dtype=object)
+        genes = np.array(unique_names(adata.var_names)[:n_dims], dtype=object)
         stored = Projection.from_uns(adata.uns.get(keys.PROJECTION))
         own = Projection(genes, coordinates.mean(axis=0), coordinates.std(axis=0), None)
         return replace(stored, genes=own.genes, mean=own.mean, std=own.std, loadings=None) if stored else own

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gsbcli.io.course import TimeCourse
+from gsbcli.data.course import TimeCourse
 
 # Of the way from straight lines to a shape-preserving spline. Snapshot means are noisy, and all of it
 # overshoots.

@@ -8,9 +8,9 @@ import numpy as np
 
 from gsbcli import limits
 from gsbcli.bridge.gaussian import Gaussian
-from gsbcli.config.schema import Config
+from gsbcli.config.fitting import MomentsSettings
+from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError
-from gsbcli.io.course import TimeCourse
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Snapshot:
         return self.grown or self.observed
 
 
-def snapshots_of(course: TimeCourse, config: Config) -> list[Snapshot]:
-    shrink = config.moments.shrinkage == "ledoit-wolf"
+def snapshots_of(course: TimeCourse, settings: MomentsSettings) -> list[Snapshot]:
+    shrink = settings.shrinkage == "ledoit-wolf"
     times, snapshots = course.snapshot_times, []
     for time, following in zip(times, [*times[1:], None], strict=True):
         cells = course.at(time)
@@ -37,7 +37,7 @@ def snapshots_of(course: TimeCourse, config: Config) -> list[Snapshot]:
 
 
 def check_yaml_size(n_dims: int, n_matrices: int) -> None:
-    advice = "Use fewer dimensions (--n-dims), or go straight to `gsb fit`, which has no such limit."
+    advice = "Use fewer dimensions (`n_dims=`), or go straight to `gsbcli.fit`, which has no such limit."
     if n_dims > limits.YAML_DIMENSIONS:
         raise GsbError(
             f"{n_dims:,} dimensions are past the limit of {limits.YAML_DIMENSIONS} for a YAML file. {advice}"

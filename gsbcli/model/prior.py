@@ -6,37 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from gsbcli import console
-from gsbcli.bridge.calibration import explicit_reference, make_reference
 from gsbcli.bridge.gaussian import Gaussian, bures_wasserstein_distance
 from gsbcli.bridge.interval import Interval
 from gsbcli.bridge.references import Reference
-from gsbcli.config.fitting import ReferenceSettings
-from gsbcli.config.loading import load_config
-from gsbcli.config.schema import Config
+from gsbcli.config.fitting import DEFAULT_NOISE, ModelSettings, ReferenceSettings
+from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io import keys
-from gsbcli.io.record import make_record
+from gsbcli.io.artifacts.record import make_record
+from gsbcli.log import warn
+from gsbcli.model.calibration import explicit_reference, make_reference
 from gsbcli.model.moments import Snapshot, check_yaml_size, describe_snapshot, read_snapshots
 
+_FIXED_BY_PRIOR = ("noise", "reference", "moments")
 
-def intervals_of(snapshots: list[Snapshot], config: Config) -> list[Interval]:
-    if config.reference.fixes_noise() and "noise" in config.model_fields_set:
-        console.warn("The reference's own parameters set the noise, so `noise` in the config is not used.")
+
+def intervals_of(snapshots: list[Snapshot], settings: ModelSettings) -> list[Interval]:
+    if settings.reference.fixes_noise() and "noise" in settings.model_fields_set:
+        warn("The reference's own parameters set the noise, so `noise` in the config is not used.")
     intervals = []
     for first, second in pairwise(snapshots):
         variance = (first.source.mean_variance + second.observed.mean_variance) / 2
         size = max(np.square(first.source.mean).max(), np.square(second.observed.mean).max())
         if variance <= 1e-26 * size:
             raise GsbError(
-                f"The cells at times {first.time:g} and {second.time:g} do not vary at all. Check --use-rep."
+                f"The cells at times {first.time:g} and {second.time:g} do not vary at all. Check `use_rep=`."
             )
-        reference = make_reference(config.reference, config.noise, variance, len(first.source.mean))
+        reference = make_reference(settings.reference, settings.noise, variance, len(first.source.mean))
         intervals.append(Interval(first.time, second.time, first.source, second.observed, reference))
     return intervals
 
 
-def make_prior(snapshots: list[Snapshot], config: Config) -> dict[str, Any]:
+def make_prior(snapshots: list[Snapshot], settings: ModelSettings, seed: int) -> dict[str, Any]:
     check_yaml_size(len(snapshots[0].observed.mean), sum(2 + bool(one.grown) for one in snapshots))
     intervals = [
         {
@@ -48,13 +48,18 @@ def make_prior(snapshots: list[Snapshot], config: Config) -> dict[str, Any]:
             "bures_wasserstein_distance": bures_wasserstein_distance(interval.source, interval.target),
             "cross_covariance": interval.cross_covariance.tolist(),
         }
-        for interval in intervals_of(snapshots, config)
+        for interval in intervals_of(snapshots, settings)
     ]
     return {
-        "reference": config.reference.model_dump(exclude_none=True),
+        "reference": settings.reference.model_dump(exclude_none=True),
         "intervals": intervals,
         "snapshots": [describe_snapshot(snapshot) for snapshot in snapshots],
-        keys.RECORD: make_record("prior", config, ["reference", "noise", "moments"]),
+        keys.RECORD: make_record(
+            "prior",
+            seed,
+            {key: getattr(settings, key) for key in _FIXED_BY_PRIOR},
+            explicit_noise=settings.explicit_noise,
+        ),
     }
 
 
@@ -68,7 +73,7 @@ def read_prior(content: Mapping[str, Any], name: str, expected: list[Snapshot]) 
     if difference := _difference(snapshots, expected):
         raise GsbError(
             f"The prior {name} does not match the cells: {difference}.\n"
-            "Make it again from these cells with the same flags, or leave out --prior."
+            "Make it again from these cells with the same settings, or leave out `prior=`."
         )
     n_dims = len(snapshots[0].observed.mean)
     try:
@@ -90,33 +95,37 @@ def read_prior(content: Mapping[str, Any], name: str, expected: list[Snapshot]) 
 
 
 def settings_of_prior(
-    content: Mapping[str, Any], name: str, intervals: list[Interval], config: Config
-) -> Config:
+    content: Mapping[str, Any], name: str, intervals: list[Interval], settings: ModelSettings
+) -> ModelSettings:
     """A prior fixes the reference, the noise and the shrinkage, so asking for others is a mistake."""
-    found, given = intervals[0], config.model_fields_set
+    found, given = intervals[0], settings.model_fields_set
     other_noise = (
-        "noise" in given and not config.reference.fixes_noise() and not np.isclose(config.noise, found.noise)
+        "noise" in given
+        and not settings.reference.fixes_noise()
+        and not np.isclose(settings.noise, found.noise)
     )
     own = found.reference.describe()
     other_reference = any(
         own.get(key) != value
-        for key, value in config.reference.model_dump(
+        for key, value in settings.reference.model_dump(
             exclude_unset=True, exclude_none=True, exclude={"shift"}
         ).items()
     )
     if other_noise or other_reference:
         raise UsageError(
             f"The prior {name} has the {found.reference.name} reference at noise {found.noise:.3g}, but "
-            "--reference, --noise or the config asks for another. "
-            "Give those to `gsb prior`, or leave out --prior."
+            "`reference=`, `noise=` or the config asks for another. "
+            "Give those to `gsbcli.prior`, or leave out `prior=`."
         )
     stored = content[keys.RECORD]["settings"]
-    if config.moments.model_fields_set and config.moments.shrinkage != stored["moments"]["shrinkage"]:
+    if settings.moments.model_fields_set and settings.moments.shrinkage != stored["moments"]["shrinkage"]:
         raise UsageError(
-            f"The prior {name} has another --shrinkage. Give it to `gsb moments`, or leave out --prior."
+            f"The prior {name} has another `shrinkage=`. Give it to `gsbcli.moments`, or leave out `prior=`."
         )
-    fixed = load_config({key: stored[key] for key in ("reference", "noise", "moments")})
-    return config.model_copy(update={key: getattr(fixed, key) for key in ("reference", "noise", "moments")})
+    fixed = ModelSettings.model_validate({key: stored[key] for key in _FIXED_BY_PRIOR})
+    chosen = content[keys.RECORD]["details"].get("explicit_noise", fixed.noise != DEFAULT_NOISE)
+    taken = [key for key in _FIXED_BY_PRIOR if chosen or key != "noise"]
+    return settings.model_copy(update={key: getattr(fixed, key) for key in taken})
 
 
 def _difference(found: list[Snapshot], expected: list[Snapshot]) -> str | None:

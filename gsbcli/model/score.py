@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from gsbcli.bridge.interval import Interval
-from gsbcli.model.devices import find_device, on_device, seeded
-from gsbcli.model.fitted import Learned
+from gsbcli.devices import find_device, on_device, seeded
+from gsbcli.model.fitted import DriftNetworks
 from gsbcli.model.network import Network, run_layers
 
 _LEAST_SIGMA = 0.005
@@ -38,7 +38,7 @@ class Diffusion:
         """Geometric from the least level at 0 to the largest at 1."""
         return _LEAST_SIGMA * (self.largest_sigma / _LEAST_SIGMA) ** share
 
-    def to_frame(self, cells: np.ndarray) -> np.ndarray:
+    def to_basis(self, cells: np.ndarray) -> np.ndarray:
         return (cells - self.interval.target.mean) / self.unit
 
 
@@ -50,14 +50,14 @@ def score_inputs(z: Tensor, sigma: Tensor) -> Tensor:
 
 
 def sample_by_score(
-    interval: Interval, learned: Learned, count: int, rng: np.random.Generator, device_name: str
+    interval: Interval, networks: DriftNetworks, count: int, rng: np.random.Generator, device_name: str
 ) -> np.ndarray:
     """Run the reverse SDE from the reference's own limit, N(0, J(1) I), with exact Brownian-bridge steps."""
     diffusion, device = Diffusion(interval), find_device(device_name)
     n_dims, generator = len(interval.target.mean), seeded(device, int(rng.integers(2**62)))
-    layers = Network(n_dims, learned.width, learned.depth).layers(on_device(learned.weights[0], device))
+    layers = Network(n_dims, networks.width, networks.depth).layers(on_device(networks.weights[0], device))
     z = on_device(
-        diffusion.to_frame(interval.reference.variance(1) ** 0.5 * rng.standard_normal((count, n_dims))),
+        diffusion.to_basis(interval.reference.variance(1) ** 0.5 * rng.standard_normal((count, n_dims))),
         device,
     )
     levels = [*diffusion.sigma(torch.linspace(1, 0, _SAMPLING_STEPS)).tolist(), 0.0]

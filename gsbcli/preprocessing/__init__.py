@@ -1,1 +1,1 @@
-"""From counts to an embedding: QC, normalisation, variable genes, PCA and annotation."""
+"""From counts to an embedding: QC, normalisation, variable genes and PCA."""

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.errors import UsageError
-from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, as_rows, map_rows, over_rows, row_sums, with_values
 from gsbcli.io.readers.content import find_content
 

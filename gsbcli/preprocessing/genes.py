@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gsbcli import console
-from gsbcli.config.schema import Config
+from gsbcli.config.inputs import PreprocessSettings
+from gsbcli.data import keys
+from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError
-from gsbcli.io import keys
-from gsbcli.io.projection import Projection
 from gsbcli.io.readers.blocks import Matrix, select
 from gsbcli.io.readers.expression import Expression
+from gsbcli.log import logger
 from gsbcli.preprocessing import reduction
 from gsbcli.preprocessing.content import UNLOGGED, median_total, normalise_and_log
 from gsbcli.preprocessing.qc import detected_genes
@@ -25,9 +25,9 @@ class Genes:
     identity: Projection  # over all genes, without loadings
 
 
-def prepare_genes(expression: Expression, cells: np.ndarray, config: Config) -> Genes:
+def prepare_genes(expression: Expression, cells: np.ndarray, settings: PreprocessSettings) -> Genes:
     """Filter the genes, normalise, take the log where none was taken, and mark the variable ones."""
-    settings, content = config.preprocess, expression.content
+    content = expression.content
     matrix = select(expression.matrix, cells)
     kept = detected_genes(matrix, settings.min_cells)
     matrix, var = select(matrix, genes=kept), expression.var.iloc[kept].copy()
@@ -36,13 +36,13 @@ def prepare_genes(expression: Expression, cells: np.ndarray, config: Config) -> 
         target_sum = settings.target_sum or median_total(matrix)
         logged = normalise_and_log(matrix, target_sum)
     elif settings.target_sum:
-        raise UsageError(f"--target-sum cannot be applied to {content.kind} values. Leave it out.")
+        raise UsageError(f"`target_sum=` cannot be applied to {content.kind} values. Leave it out.")
     else:
         logged, target_sum = matrix, content.total if content.base == np.e else None
     moments = reduction.gene_moments(logged, np.e if target_sum else None)
     variable = reduction.variable_genes(moments, settings.n_top_genes, content.kind == "scaled")
     var[keys.VARIABLE] = np.isin(np.arange(len(var)), variable)
-    console.info(
+    logger.info(
         f"Kept {len(var):,} of {len(expression.var):,} genes (seen in at least {settings.min_cells} cells); "
         f"{len(variable):,} are marked variable."
     )
@@ -56,21 +56,18 @@ def prepare_genes(expression: Expression, cells: np.ndarray, config: Config) -> 
     return Genes(logged, matrix if content.kind == "counts" else None, var, identity)
 
 
-def embed(genes: Genes, config: Config) -> tuple[np.ndarray, Projection, np.ndarray]:
+def embed(genes: Genes, wanted: int, seed: int) -> tuple[np.ndarray, Projection, np.ndarray]:
     """PCA of the variable genes: the coordinates, the map to them, and each one's share of the variance."""
     variable = np.flatnonzero(genes.var[keys.VARIABLE])
     matrix = select(genes.logged, genes=variable)
-    wanted = max(config.preprocess.n_components, config.data.n_dims or 0)
     n_components = min(wanted, matrix.shape[0] - 1, len(variable))
     if n_components < wanted:
-        console.info(
+        logger.info(
             f"{matrix.shape[0]:,} cells and {len(variable):,} genes allow {n_components} "
             f"components, not {wanted}."
         )
     whole = genes.identity
-    coordinates, axes = reduction.principal_components(
-        matrix, whole.mean[variable], n_components, config.seed
-    )
+    coordinates, axes = reduction.principal_components(matrix, whole.mean[variable], n_components, seed)
     projection = replace(
         whole,
         genes=whole.genes[variable],
@@ -79,5 +76,5 @@ def embed(genes: Genes, config: Config) -> tuple[np.ndarray, Projection, np.ndar
         loadings=axes,
     )
     ratio = coordinates.var(axis=0, ddof=1, dtype=np.float64) / np.sum(projection.std**2)
-    console.info(f"{n_components} principal components hold {ratio.sum():.1%} of their variance.")
+    logger.info(f"{n_components} principal components hold {ratio.sum():.1%} of their variance.")
     return coordinates, projection, ratio

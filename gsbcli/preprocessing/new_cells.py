@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli import console
-from gsbcli.config.schema import Config
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
+from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io import keys
-from gsbcli.io.projection import Projection
 from gsbcli.io.readers.blocks import as_rows, row_sums, select
 from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
 from gsbcli.io.readers.expression import Expression, find_expression
+from gsbcli.log import logger, warn
 from gsbcli.preprocessing.content import UNLOGGED, normalise_and_log
 
 _FEWEST_SHARED = 0.5
@@ -23,14 +23,14 @@ _FEWEST_SHARED = 0.5
 _SAME_TOTAL, _SAME_ESTIMATED_TOTAL = 0.01, 0.1
 
 
-def project_cells(adata: ad.AnnData, projection: Projection, config: Config) -> np.ndarray:
+def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings) -> np.ndarray:
     """Cells × dimensions. Genes are aligned by name, and those that are missing take their fitted mean."""
     if _made_with(adata, projection):
         var, logged = adata.var, as_rows(adata.X)
         positions = _align(var, projection)
     else:
-        expression = find_expression(adata, config.data, "the new cells")
-        console.info(f"The new cells have {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
+        expression = find_expression(adata, data, "the new cells")
+        logger.info(f"The new cells have {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
         positions = _align(expression.var, projection)
         _warn_of_empty(select(expression.matrix, genes=positions[positions >= 0]), adata.obs_names)
         logged = _as_in_training(expression, projection)
@@ -69,14 +69,16 @@ def _align(var: pd.DataFrame, projection: Projection) -> np.ndarray:
     if n - len(missing) < _FEWEST_SHARED * n:
         folded = {re.sub(r"\W", "", name).lower() for name in var.index}
         alike = sum(re.sub(r"\W", "", name).lower() in folded for name in missing) > n / 2
-        advice = "They differ in case or punctuation: is it the same species?" if alike else "See --gene-key."
+        advice = (
+            "They differ in case or punctuation: is it the same species?" if alike else "See `gene_key=`."
+        )
         raise UsageError(
             f"Only {n - len(missing):,} of the model's {n:,} genes are in the new cells, and at least "
             f"{_FEWEST_SHARED:.0%} are needed.\nThe model has {listing(missing, 3)}; the new cells have "
             f"{listing(var.index, 3)}. {advice}"
         )
     if len(missing):
-        console.warn(
+        warn(
             f"The new cells lack {len(missing):,} of the model's {n:,} genes ({listing(missing, 3)}). "
             "These take their mean in the fitted cells."
         )
@@ -86,7 +88,7 @@ def _align(var: pd.DataFrame, projection: Projection) -> np.ndarray:
 def _warn_of_empty(shared: sparse.csr_matrix, cells: pd.Index) -> None:
     empty = cells[np.diff(shared.indptr) == 0]
     if len(empty):
-        console.warn(f"{len(empty):,} new cell(s) express none of the model's genes ({listing(empty, 3)}).")
+        warn(f"{len(empty):,} new cell(s) express none of the model's genes ({listing(empty, 3)}).")
 
 
 def _as_in_training(expression: Expression, projection: Projection) -> sparse.csr_matrix:
@@ -98,7 +100,7 @@ def _as_in_training(expression: Expression, projection: Projection) -> sparse.cs
         raise GsbError(
             f"The new cells have {DESCRIPTIONS[content.kind]}, which gsb cannot turn into the {fitted} "
             "values that the model was fitted on.\n"
-            "Give them in the same form as the fitted cells; --layer picks a layer."
+            "Give them in the same form as the fitted cells; `layer=` picks a layer."
         )
     if not projection.target_sum:
         return matrix
@@ -115,5 +117,5 @@ def _as_in_training(expression: Expression, projection: Projection) -> sparse.cs
         if abs(np.log(np.median(row_sums(values)) / target)) < tolerance:
             return matrix
         if content.base is None:
-            console.warn("The new cells were logged on another scale, and are renormalised as natural logs.")
+            warn("The new cells were logged on another scale, and are renormalised as natural logs.")
     return normalise_and_log(as_rows(values), target)

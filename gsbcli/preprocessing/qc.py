@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from gsbcli.config.inputs import PreprocessSettings
+from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums
 from gsbcli.io.readers.content import Content, unlogged
 from gsbcli.io.readers.expression import Expression
@@ -42,13 +42,15 @@ def measure_cells(expression: Expression, settings: PreprocessSettings) -> pd.Da
         measures[keys.N_GENES] = n_genes.astype(np.int32)
     if kind != "scaled" and is_mito.any():
         measures[keys.MITO_PERCENT] = 100 * mito / np.where(total > 0, total, 1)
-    for flag, threshold, measure in (
-        ("--min-counts", settings.min_counts, keys.TOTAL_COUNTS),
-        ("--max-counts", settings.max_counts, keys.TOTAL_COUNTS),
-        ("--min-genes", settings.min_genes, keys.N_GENES),
+    for argument, threshold, measure in (
+        ("min_counts", settings.min_counts, keys.TOTAL_COUNTS),
+        ("max_counts", settings.max_counts, keys.TOTAL_COUNTS),
+        ("min_genes", settings.min_genes, keys.N_GENES),
     ):
         if threshold and measure not in measures:
-            raise UsageError(f"{flag} cannot be applied to {kind} values. Leave it out, or give raw counts.")
+            raise UsageError(
+                f"`{argument}=` cannot be applied to {kind} values. Leave it out, or give raw counts."
+            )
     return measures
 
 
@@ -113,7 +115,7 @@ def detected_genes(matrix: Matrix, min_cells: int) -> np.ndarray:
     if len(genes) < 2:
         raise GsbError(
             f"Only {len(genes)} of {len(n_cells):,} genes are seen in at least {min_cells} cells. "
-            "Lower --min-cells."
+            "Lower `min_cells=`."
         )
     return genes
 

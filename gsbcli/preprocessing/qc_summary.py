@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from gsbcli import console
 from gsbcli.errors import GsbError, listing
 from gsbcli.preprocessing.qc import RULES
 
@@ -10,13 +9,6 @@ _HANDFUL = 20
 _DEPTH_RATIO = 2.0
 _DROPLET_COUNTS = 50
 _WHOLE_TRANSCRIPTOME = 5000  # genes; a targeted panel may well have few counts
-
-
-def show_qc(qc: pd.DataFrame) -> None:
-    columns = ["cells", *RULES, "kept"]
-    rows = [[time, *map(int, row)] for time, row in qc[columns].iterrows()]
-    rows.append(["all", *map(int, qc[columns].sum())])
-    console.table("Cells removed by each QC rule", ["time", *(n.replace("_", " ") for n in columns)], rows)
 
 
 def check_times_survive(qc: pd.DataFrame) -> None:
@@ -27,12 +19,12 @@ def check_times_survive(qc: pd.DataFrame) -> None:
         )
         raise GsbError(
             f"QC removed every cell at time {listing(emptied['time'])} ({causes}).\n"
-            "Loosen --min-counts, --max-counts, --min-genes or --max-mito-percent, or leave that time "
-            "out with --drop-time."
+            "Loosen `min_counts=`, `max_counts=`, `min_genes=` or `max_mito_percent=`, or leave that time "
+            "out with `drop_times=`."
         )
 
 
-def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
+def qc_warnings(qc: pd.DataFrame, n_genes: int) -> list[str]:
     found = []
     for time, row in qc.iterrows():
         if row["kept"] < row["cells"] / 2:
@@ -40,7 +32,7 @@ def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
         if row["kept"] < _HANDFUL:
             found.append(
                 f"Time {time} has only {row['kept']:.0f} cell(s), too few to describe a population. "
-                "Pool it with a neighbour (--map-time) or leave it out (--drop-time)."
+                "Pool it with a neighbour (`time_map=`) or leave it out (`drop_times=`)."
             )
     depth = qc["median_counts"].dropna()
     if len(depth) and depth.max() > _DEPTH_RATIO * depth.min():
@@ -53,6 +45,6 @@ def doubts(qc: pd.DataFrame, n_genes: int) -> list[str]:
     if len(depth) and depth.min() < _DROPLET_COUNTS and n_genes > _WHOLE_TRANSCRIPTOME:
         found.append(
             f"The median cell at time {depth.idxmin()} has {depth.min():.0f} counts, so most may be empty "
-            "droplets. Give the filtered matrix, or set --min-counts."
+            "droplets. Give the filtered matrix, or set `min_counts=`."
         )
     return found

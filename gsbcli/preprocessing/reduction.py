@@ -8,8 +8,8 @@ import anndata as ad
 import numpy as np
 from scipy import sparse
 
+from gsbcli.data import keys
 from gsbcli.errors import GsbError
-from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, is_lazy, over_rows, with_values
 from gsbcli.io.readers.content import unlogged
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gsbcli.pl.style import BLUE, COLOURS, GREY, INK, VERMILION, add_legend, panels, spaced
 from gsbcli.report.folder import Folder
 from gsbcli.report.parts import Section, Table, picture, table
-from gsbcli.report.style import BLUE, COLOURS, GREY, INK, VERMILION, add_legend, panels, spaced
 from gsbcli.report.verdict import judged_times
 
 _MOST_TIMES = 12

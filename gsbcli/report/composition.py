@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
+from gsbcli.pl.style import BLUE, INK, add_legend, panels, short, spaced
 from gsbcli.report.folder import Folder
 from gsbcli.report.parts import Section, picture, table
 from gsbcli.report.scene import Scene
-from gsbcli.report.style import BLUE, INK, add_legend, panels, short, spaced
 
 _MOST_LABELS, _MOST_TIMES = 16, 40
 NEEDS_LABELS = "This needs cell labels. Give `--label-key`; `gsb annotate` can make labels."

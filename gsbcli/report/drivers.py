@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gsbcli.errors import GsbError
-from gsbcli.io.csv_files import beside
+from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.pl.style import BLUE, COLOURS, GREY, panels, short
 from gsbcli.report.parts import Section, picture, table
-from gsbcli.report.style import BLUE, COLOURS, GREY, panels, short
 
 _MOST_FATES, _GENES, _TREND_GENES = 12, 10, 4
 _SIGNIFICANT = 0.05
@@ -37,7 +37,7 @@ def drivers_section(path: Path, likeliest_first: list[str]) -> Section:
 
     wanted = [(fate, gene) for fate, rows in by_fate.items() for gene in rows["gene"][:_TREND_GENES]]
     trends = pd.DataFrame()
-    if (second := beside(path, "trends")).is_file():
+    if (second := sibling_path(path, "trends")).is_file():
         trends = _read(second, lambda rows: pd.MultiIndex.from_frame(rows[["fate", "gene"]]).isin(wanted))
     if len(trends):
         caption = "The expected expression of the top genes, along the paths that reach each fate."

@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from gsbcli.io import keys
-from gsbcli.io.h5ad import details_of
-from gsbcli.model.neighbours import subsample
+from gsbcli.data import keys
+from gsbcli.io.artifacts.h5ad import details_of
+from gsbcli.neighbours import subsample
+from gsbcli.pl.style import INK, WIDTH, draw_points, panels, short
 from gsbcli.report.parts import Section, picture, table
 from gsbcli.report.scene import Scene
-from gsbcli.report.style import INK, WIDTH, draw_points, panels, short
 
 _MOST_MAPS, _MOST_LABELS, _MOST_CELLS = 12, 16, 2500
 _LEAST_SHARE = 0.001

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gsbcli import console
+from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io import keys
-from gsbcli.io.csv_files import beside
-from gsbcli.io.files import check_input
-from gsbcli.io.h5ad import read_record
-from gsbcli.io.record import check_record
-from gsbcli.io.yaml_artifacts import kind_of_yaml, read_artifact
+from gsbcli.files import check_input
+from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.kinds import kind_of_yaml, read_record
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.log import warn
 
 # The names that `gsb run` gives, each kind after those that it is made from.
 USUAL_NAMES = {
@@ -50,7 +50,7 @@ class Folder:
 
     @property
     def files(self) -> list[Path]:
-        trends = [beside(self.results["drivers"].path, "trends")] if "drivers" in self.results else []
+        trends = [sibling_path(self.results["drivers"].path, "trends")] if "drivers" in self.results else []
         return [result.path for result in self.results.values()] + trends
 
 
@@ -114,7 +114,7 @@ def _by_kind(folder: Path) -> dict[str, list[Result]]:
         except (GsbError, OSError) as error:
             if path.name in USUAL_NAMES.values():
                 raise
-            console.warn(f"{path.name} is left out of the report. {error}")
+            warn(f"{path.name} is left out of the report. {error}")
             continue
         if result:
             found.setdefault(result.record["kind"], []).append(result)

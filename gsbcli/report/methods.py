@@ -7,12 +7,12 @@ import anndata as ad
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gsbcli.io import keys
+from gsbcli.data import keys
 from gsbcli.model.fitted import Model
+from gsbcli.pl.qc_figure import qc_figure
+from gsbcli.pl.style import BLUE, GREY, VERMILION, add_legend, panels, short, spaced
 from gsbcli.report.folder import Folder
 from gsbcli.report.parts import Section, picture, table
-from gsbcli.report.qc_figure import qc_figure
-from gsbcli.report.style import BLUE, GREY, VERMILION, add_legend, panels, short, spaced
 
 _MOST_QC_TIMES, _MOST_INTERVALS, _MOST_NOTES = 30, 12, 10
 _COUNTED = ("cells", "empty", "low_counts", "high_counts", "few_genes", "high_mito", "kept")

@@ -5,9 +5,11 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from gsbcli.io.course import TimeCourse
-from gsbcli.io.h5ad import details_of, read_h5ad
+from gsbcli.data.course import TimeCourse
+from gsbcli.io.artifacts.h5ad import details_of, read_h5ad
 from gsbcli.model.fitted import Model
+from gsbcli.model.storage import model_from_adata
+from gsbcli.pl.style import label_groups, short, styled
 from gsbcli.report.accuracy import accuracy_section
 from gsbcli.report.composition import NEEDS_LABELS, composition_section
 from gsbcli.report.drivers import drivers_section
@@ -18,7 +20,6 @@ from gsbcli.report.parts import Section
 from gsbcli.report.populations import paths_section, populations_section
 from gsbcli.report.scene import Scene
 from gsbcli.report.sources import observed_cells, read_paths
-from gsbcli.report.style import label_groups, short, styled
 from gsbcli.report.transitions import transitions_section
 from gsbcli.report.verdict import find_verdict
 from gsbcli.version import __version__
@@ -29,7 +30,7 @@ def render_page(folder: Folder, seed: int) -> str:
         read_h5ad(folder.results[kind].path, (kind,), expression=False) if kind in folder.results else None
         for kind in ("cells", "model", "fates")
     )
-    model = None if fitted is None else Model.from_adata(fitted)
+    model = None if fitted is None else model_from_adata(fitted)
     course, prediction = observed_cells(folder, model, cells), folder.results.get("prediction")
     paths = read_paths(prediction, course, seed) if prediction and course else None
     scene = Scene(course, paths, seed) if course else None

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gsbcli.report.style import short
+from gsbcli.pl.style import short
 
 # There are at most 13 figures, so these and the caps on tables keep a page under 10 MB.
 _MOST_FIGURE_BYTES = 450_000

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gsbcli.model.neighbours import subsample
+from gsbcli.neighbours import subsample
+from gsbcli.pl.style import INK, WIDTH, draw_points, group_legend, panels, short, spaced
 from gsbcli.report.parts import Section, picture
 from gsbcli.report.scene import Cloud, Scene
 from gsbcli.report.sources import Paths
-from gsbcli.report.style import INK, WIDTH, draw_points, group_legend, panels, short, spaced
 
 _MOST_COLUMNS, _MOST_LINES, _MOST_NAMES = 6, 120, 250
 _GRID = 1000  # the slider's points are whole numbers up to this, which keeps them short

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gsbcli.io import keys
-from gsbcli.io.course import TimeCourse
-from gsbcli.model.neighbours import subsample
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.neighbours import subsample
+from gsbcli.pl.style import FAINT, Group, draw_points, label_groups, short, spaced
 from gsbcli.report.sources import Paths
-from gsbcli.report.style import FAINT, Group, draw_points, label_groups, short, spaced
 
 _MOST_CELLS, _MOST_AT_ONE_TIME, _MOST_BACKGROUND = 16_000, 2500, 2500
 _MOST_TIMES = 120

@@ -8,18 +8,19 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gsbcli import console
 from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError
-from gsbcli.io import keys
+from gsbcli.io.artifacts.h5ad import read_h5ad
+from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.cells import course_of
-from gsbcli.io.course import TimeCourse
-from gsbcli.io.h5ad import read_h5ad, reading
-from gsbcli.io.provenance import cells_behind
+from gsbcli.io.provenance import find_source_cells
+from gsbcli.log import silenced
 from gsbcli.model.fitted import Model
-from gsbcli.model.neighbours import subsample
+from gsbcli.neighbours import subsample
+from gsbcli.pl.style import spaced
 from gsbcli.report.folder import Folder, Result
-from gsbcli.report.style import spaced
 
 _MOST_POINTS, _MOST_PATHS, _MOST_TIMES = 30_000, 2000, 200
 
@@ -65,12 +66,12 @@ def read_paths(prediction: Result, course: TimeCourse, seed: int) -> Paths:
 
 def observed_cells(folder: Folder, model: Model | None, cells: ad.AnnData | None) -> TimeCourse | None:
     """The model's cells, joined by those of held-out times where their file can still be found."""
-    with suppress(GsbError), console.quietly():  # the page then says that these cells are missing
+    with suppress(GsbError), silenced():  # the page then says that these cells are missing
         if model is None:
             return None if cells is None else _course_without_model(folder, cells)
         if model.details["held_out"]:
             places = [folder.results["cells"].path] if cells is not None else []
-            for path in filter(None, [*places, cells_behind(folder.results["model"].path)]):
+            for path in filter(None, [*places, find_source_cells(folder.results["model"].path)]):
                 if whole := _with_held_out(model, read_h5ad(path, expression=False)):
                     return whole
     return model.course if model else None

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gsbcli.io import keys
+from gsbcli.data import keys
+from gsbcli.pl.style import Group, add_legend, panels, short
 from gsbcli.report.parts import Section, picture, table
-from gsbcli.report.style import Group, add_legend, panels, short
 
 _MOST_INTERVALS = 8
 _BAR, _GAP = 0.05, 0.025

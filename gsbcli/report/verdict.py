@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbcli.analysis.verdicts import NO_BETTER
+from gsbcli.analysis.evaluation.verdicts import NO_BETTER
 from gsbcli.errors import listing
 from gsbcli.report.folder import Folder
 

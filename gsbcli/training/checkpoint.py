@@ -9,13 +9,26 @@ from typing import Any
 import anndata as ad
 import numpy as np
 
-from gsbcli import console
+from gsbcli.data import keys
 from gsbcli.errors import GsbError
-from gsbcli.io import keys
-from gsbcli.io.h5ad import read_h5ad, record_of, set_record, write_h5ad
+from gsbcli.io.artifacts.h5ad import read_h5ad, record_of, set_record, write_h5ad
+from gsbcli.log import logger, warn
 from gsbcli.training.state import State
 
 _SECONDS_BETWEEN_SAVES = 1.0
+# The file's keys, which never change, and the fields of State that they hold.
+_STORED_AS = {
+    "memory": "memory",
+    "best": "best",
+    "best_loss": "best_loss",
+    "trust": "trust",
+    "evidence": "evidence",
+    "best_round": "best_round",
+    "final_from": "final_from",
+    "final_until": "final_until",
+    "history": "history",
+    "rounds_done": "rounds_done",
+}
 
 
 def checkpoint_path(model: Path) -> Path:
@@ -42,7 +55,9 @@ class Checkpoint:
 
     def save(self, state: State) -> None:
         if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
-            adata = ad.AnnData(uns={keys.STATE: dict(vars(state))})
+            adata = ad.AnnData(
+                uns={keys.STATE: {key: getattr(state, field) for key, field in _STORED_AS.items()}}
+            )
             set_record(adata, self._record)
             write_h5ad(adata, self._path)
             self._saved_at = time.monotonic()
@@ -50,18 +65,16 @@ class Checkpoint:
     def open(self, resume: bool) -> State | None:
         if not self._path.exists():
             if resume:
-                console.info(
-                    f"There is no checkpoint at {self._path}, so training starts from the beginning."
-                )
+                logger.info(f"There is no checkpoint at {self._path}, so training starts from the beginning.")
             return None
         adata = read_h5ad(self._path, ("checkpoint",))  # so that no other kind of file is ever replaced
         if not resume:
-            console.warn(
-                f"Starting afresh, which replaces {self._path}. With --resume, training goes on from it."
+            warn(
+                f"Starting afresh, which replaces {self._path}. With `resume=True`, training goes on from it."
             )
             return None
         stored, ours = record_of(adata), self._record
-        advice = "Use the same ones, or leave out --resume to start afresh."
+        advice = "Use the same ones, or leave out `resume=True` to start afresh."
         before, now = _flat(stored["settings"]), _flat(_in_use(ours["settings"]))
         if changed := [
             f"{key} was {before.get(key)}, is {now[key]}"
@@ -73,9 +86,9 @@ class Checkpoint:
             )
         if stored["details"]["data"] != ours["details"]["data"]:
             raise GsbError(f"The checkpoint {self._path} is from other data, or another prior. {advice}")
-        state = State(**adata.uns[keys.STATE])
+        state = State(**{field: adata.uns[keys.STATE][key] for key, field in _STORED_AS.items()})
         state.rounds_done = int(state.rounds_done)
-        console.info(f"Resuming after round {state.rounds_done}.")
+        logger.info(f"Resuming after round {state.rounds_done}.")
         return state
 
 

@@ -33,7 +33,7 @@ def join(parts: list[Examples]) -> Examples:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class HeldOutScore:
     """One network on held-out cells. Losses are shares of the untrained model's."""
 
     raw_loss: float
@@ -48,7 +48,7 @@ class HeldOut:
     cells: Tensor  # (ends, rows): the cells behind each example. Examples that share one are not independent.
     untrained_loss: Tensor  # (networks,)
 
-    def judge(self, network: Network, weights: Tensor) -> list[Judgement]:
+    def score(self, network: Network, weights: Tensor) -> list[HeldOutScore]:
         outputs, targets = self.examples.outputs(network, weights), self.examples.targets
         agreement, size = (outputs * targets).mean(dim=2), outputs.square().mean(dim=2)
         trust = (agreement.mean(dim=1) / size.mean(dim=1).clamp(min=1e-30)).clamp(0, 1)
@@ -66,5 +66,6 @@ class HeldOut:
         columns = raw / self.untrained_loss, trust, (without - gain) / self.untrained_loss
         evidence = gain.cpu() / variance.sqrt().clamp(min=1e-30)
         return [
-            Judgement(*row) for row in zip(*(column.tolist() for column in (*columns, evidence)), strict=True)
+            HeldOutScore(*row)
+            for row in zip(*(column.tolist() for column in (*columns, evidence)), strict=True)
         ]

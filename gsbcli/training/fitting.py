@@ -1,81 +1,66 @@
 """From cells to a model: moments, prior, and then whatever the trainer learns."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import anndata as ad
 import numpy as np
 
-from gsbcli import console
 from gsbcli.bridge.interval import Interval
-from gsbcli.config.fitting import ReferenceSettings
-from gsbcli.config.loading import load_config
-from gsbcli.config.schema import Config
+from gsbcli.config.fitting import GrowthSettings, ModelSettings, ReferenceSettings
+from gsbcli.config.runtime import Runtime
+from gsbcli.data.course import SnapshotPair, TimeCourse
 from gsbcli.errors import UsageError
-from gsbcli.io.cells import check_snapshots, course_of, data_settings
-from gsbcli.io.course import Ends, TimeCourse
-from gsbcli.io.record import make_record
-from gsbcli.model.devices import check_device
+from gsbcli.growth.estimate import estimate_growth
+from gsbcli.growth.factors import given_growth
+from gsbcli.io.artifacts.record import make_record
+from gsbcli.io.cells import check_snapshots, course_of
+from gsbcli.log import logger
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import snapshots_of
 from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
-from gsbcli.preprocessing.growth import estimate_growth, given_growth
 from gsbcli.training.checkpoint import Checkpoint, fingerprint
 from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
 
-SECTIONS = ("data", "noise", "reference", "growth", "moments", "fit")
 
-
-def observed_course(adata: ad.AnnData, config: Config) -> TimeCourse:
+def observed_course(adata: ad.AnnData, settings: ModelSettings) -> TimeCourse:
     """All cells, with the growth that a column or gene sets give them."""
-    return given_growth(*course_of(adata, config.data), adata, config)
+    return given_growth(*course_of(adata, settings.data), adata, settings.growth, settings.data)
 
 
-def training_course(course: TimeCourse, config: Config) -> TimeCourse:
+def training_course(course: TimeCourse, settings: ModelSettings, seed: int) -> TimeCourse:
     """The cells to fit. Growth is estimated among these alone, so that a held-out time tells nothing."""
-    chosen = [course.snapshot(time, "--times") for time in config.fit.times]
-    course = course.without(config.fit.hold_out)
+    chosen = [course.snapshot(time, "times") for time in settings.fit.times]
+    course = course.without(settings.fit.hold_out)
     course = course.take(np.isin(course.times, chosen)) if chosen else course
-    check_snapshots(course, least=1 if config.fit.from_noise else 2)
-    return estimate_growth(course, config.seed) if config.growth.estimate else course
-
-
-def fit_cells(
-    adata: ad.AnnData,
-    config: Config,
-    prior: tuple[Mapping[str, Any], str] | None = None,
-    checkpoint: Path | None = None,
-    resume: bool = False,
-) -> Model:
-    """`prior` is a prior artifact and its name."""
-    check_settings(config, prior is not None)
-    settings = data_settings(adata, config.data)
-    found = {"label_key": settings.label_key, "time_key": settings.time_key}
-    return fit_course(observed_course(adata, config), config, found, prior, checkpoint, resume)
+    check_snapshots(course, least=1 if settings.fit.from_noise else 2)
+    return estimate_growth(course, seed) if settings.growth.estimate else course
 
 
 def fit_course(
     observed: TimeCourse,
-    config: Config,
+    settings: ModelSettings,
+    runtime: Runtime,
     details: Mapping[str, Any] | None = None,
     prior: tuple[Mapping[str, Any], str] | None = None,
     checkpoint: Path | None = None,
     resume: bool = False,
 ) -> Model:
-    course, fit = training_course(observed, config), config.fit
+    course, fit = training_course(observed, settings, runtime.seed), settings.fit
     if fit.from_noise:
-        intervals = [interval_from_noise(course, config)]
+        intervals = [interval_from_noise(course, settings)]
     else:
-        snapshots = snapshots_of(course, config)
-        intervals = read_prior(*prior, snapshots) if prior else intervals_of(snapshots, config)
+        snapshots = snapshots_of(course, settings.moments)
+        intervals = read_prior(*prior, snapshots) if prior else intervals_of(snapshots, settings)
     if prior:
-        config = settings_of_prior(*prior, intervals, config)
+        settings = settings_of_prior(*prior, intervals, settings)
     record = make_record(
         "model",
-        config,
-        SECTIONS,
+        runtime.seed,
+        dict(settings),
         **(details or {}),
         use_rep=course.rep,
         n_dims=course.n_dims,
@@ -86,8 +71,9 @@ def fit_course(
         gaussian_prior=fit.gaussian_prior,
         reference=intervals[0].reference.name,
         noise=[float(f"{interval.noise:.6g}") for interval in intervals],
+        explicit_noise=settings.explicit_noise,
     )
-    console.info(
+    logger.info(
         f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} "
         f"dimensions of {course.rep}."
     )
@@ -96,42 +82,38 @@ def fit_course(
         return Model(course, intervals, None, None, record, bends)
     from gsbcli.training.learning import learn
 
-    def ends(interval: Interval) -> Ends:
+    def ends(interval: Interval) -> SnapshotPair:
         return (
-            ends_from_noise(course, config.seed)
+            ends_from_noise(course, runtime.seed)
             if fit.from_noise
             else course.ends(interval.start, interval.end)
         )
 
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
-    return Model(course, intervals, *learn(intervals, ends, config, saver, resume), record, bends)
+    return Model(course, intervals, *learn(intervals, ends, fit, runtime, saver, resume), record, bends)
 
 
-def refit(model: Model, noise: float, config: Config) -> Model:
-    """The same cells, growth and settings at another noise. Only where it runs comes from `config`."""
-    stored = model.record["settings"]
-    reference = ReferenceSettings.model_validate(model.intervals[0].reference.describe()).without_noise()
-    settings = stored | {"noise": noise, "reference": reference.model_dump(exclude_none=True), "growth": {}}
-    settings["fit"] = stored["fit"] | {"hold_out": [], "times": []}
-    return fit_course(
-        model.course, load_config(settings, {"device": config.device, "threads": config.threads})
-    )
+def refit(model: Model, noise: float, runtime: Runtime) -> Model:
+    """The same cells, growth, settings and seed at another noise."""
+    reference = ReferenceSettings.model_validate(model.intervals[0].reference.describe())
+    same = model.settings.model_copy(update={"reference": reference, "growth": GrowthSettings()})
+    settings = same.at_noise(noise).with_all_times()
+    return fit_course(model.course, settings, replace(runtime, seed=model.record["seed"]))
 
 
-def check_settings(config: Config, has_prior: bool = False) -> None:
-    check_device(config.device)
-    fit, growth = config.fit, config.growth
+def check_settings(settings: ModelSettings, has_prior: bool = False) -> None:
+    fit, growth = settings.fit, settings.growth
     if fit.trainer == "score" and not fit.from_noise:
         raise UsageError(
-            "--trainer score generates cells from noise and cannot join snapshots. Add --from-noise."
+            "`trainer='score'` generates cells from noise and cannot join snapshots. Add `from_noise=True`."
         )
     if fit.trainer == "none" and not fit.gaussian_prior:
         raise UsageError(
-            "--trainer none is the Gaussian prior alone, so --no-gaussian-prior would leave nothing."
+            "`trainer='none'` is the Gaussian prior alone, so `gaussian_prior=False` would leave nothing."
         )
     if fit.from_noise and (has_prior or growth.key or growth.gene_sets or growth.estimate):
         raise UsageError(
-            "--from-noise starts from a standard Gaussian, so it takes neither --prior nor growth."
+            "`from_noise=True` starts from a standard Gaussian, so it takes neither `prior=` nor growth."
         )
 
 

@@ -5,21 +5,21 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from gsbcli import console
+from gsbcli.devices import on_device, seeded
 from gsbcli.errors import ConvergenceError
-from gsbcli.model.devices import on_device, seeded
 from gsbcli.model.network import Network
-from gsbcli.training.examples import Judgement
+from gsbcli.progress import track
+from gsbcli.training.examples import HeldOutScore
 from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.state import State
-from gsbcli.training.trainer import Task, Trainer
+from gsbcli.training.trainers.base import Task, Trainer
 
 _INTERVALS_PER_GPU_BATCH = 64
 _CLEAR_IMPROVEMENT = 2e-4
 _DIVERGED = 50.0
 
 
-class Loop:
+class TrainingLoop:
     def __init__(self, trainer: Trainer, network: Network, state: State, seed: int) -> None:
         self._trainer, self._network, self._state, self._seed = trainer, network, state, seed
 
@@ -27,14 +27,14 @@ class Loop:
         """Returns the weights, all zero for a network that was set aside."""
         state = self._state
         size = 1 if self._trainer.device.type == "cpu" else _INTERVALS_PER_GPU_BATCH
-        with console.progress("Training", 1.0) as show:
+        with track("Training", 1.0) as show:
             while len(active := state.active):
                 list(workers.map(self._train, np.split(active, range(size, len(active), size))))
                 state.rounds_done += 1
                 watched = active[state.final_from[active] < 0]
-                judged = list(workers.map(self._judge, watched, state.memory[1, watched]))
-                for interval, judgements in zip(watched, judged, strict=True):
-                    self._watch(interval, judgements)
+                scored = list(workers.map(self._score, watched, state.memory[1, watched]))
+                for interval, scores in zip(watched, scored, strict=True):
+                    self._watch(interval, scores)
                 after_round(state)
                 show(self._share_done())
         return np.stack([self._finished(interval) for interval in range(len(state.best))])
@@ -62,30 +62,30 @@ class Loop:
         trainer.train(optimiser, tasks, number)
         state.memory[:, intervals] = memory.cpu().numpy()
 
-    def _judge(self, interval: int, weights: np.ndarray) -> list[Judgement]:
+    def _score(self, interval: int, weights: np.ndarray) -> list[HeldOutScore]:
         trainer = self._trainer
-        judgements = trainer.held_out[interval].judge(self._network, on_device(weights, trainer.device))
-        if not all(judgement.raw_loss < _DIVERGED for judgement in judgements):
-            worst = np.max([judgement.raw_loss for judgement in judgements])
+        scores = trainer.held_out[interval].score(self._network, on_device(weights, trainer.device))
+        if not all(score.raw_loss < _DIVERGED for score in scores):
+            worst = np.max([score.raw_loss for score in scores])
             raise ConvergenceError(
                 f"Training diverged in interval {interval + 1}: by step {self._steps_done():,} its held-out "
                 f"loss was {worst:.3g} times that of the untrained model.\n"
                 f"Lower fit.{trainer.name}.learning_rate (now {trainer.settings.learning_rate:g}) in the "
-                "config, raise --noise, or use --trainer none."
+                "config, raise `noise=`, or use `trainer='none'`."
             )
-        return judgements
+        return scores
 
-    def _watch(self, interval: int, judgements: list[Judgement]) -> None:
+    def _watch(self, interval: int, scores: list[HeldOutScore]) -> None:
         state, trainer = self._state, self._trainer
         average = state.memory[1, interval]
-        for side, judgement in enumerate(judgements):
-            self._note(interval, side, self._steps_done(), judgement.raw_loss, final=False)
+        for side, score in enumerate(scores):
+            self._note(interval, side, self._steps_done(), score.raw_loss, final=False)
             network = interval, side
-            if judgement.loss < state.best_loss[network] - _CLEAR_IMPROVEMENT:
+            if score.loss < state.best_loss[network] - _CLEAR_IMPROVEMENT:
                 state.best_round[interval] = state.rounds_done
-            if judgement.loss < state.best_loss[network]:
-                state.best[network], state.best_loss[network] = average[side], judgement.loss
-                state.trust[network], state.evidence[network] = judgement.trust, judgement.evidence
+            if score.loss < state.best_loss[network]:
+                state.best[network], state.best_loss[network] = average[side], score.loss
+                state.trust[network], state.evidence[network] = score.trust, score.evidence
         if state.rounds_done >= self._last_watched_round(interval):
             worth_it = state.kept[interval].any()
             state.final_from[interval] = state.rounds_done
@@ -116,12 +116,12 @@ class Loop:
         candidates[..., self._network.last_layer] *= state.trust[interval, :, None].astype(np.float32)
         weights = np.zeros_like(candidates[0])
         steps = sum(map(self._trainer.steps, range(state.final_until[interval])))
-        for side, judgement in enumerate(self._judge(interval, candidates[0])):
+        for side, score in enumerate(self._score(interval, candidates[0])):
             loss = 1.0
             if state.kept[interval, side]:
                 # The final rounds saw the held-out cells, which can now veto them but not vouch for them.
                 loss = state.best_loss[interval, side]
-                weights[side] = candidates[int(judgement.raw_loss > min(loss + 0.1 * (1 - loss), 1)), side]
+                weights[side] = candidates[int(score.raw_loss > min(loss + 0.1 * (1 - loss), 1)), side]
             self._note(interval, side, steps, loss, final=True)
         return weights
 

@@ -5,12 +5,12 @@ import torch
 from torch import Tensor
 
 from gsbcli.bridge.interval import Interval
-from gsbcli.config.schema import Config
-from gsbcli.io.course import Ends
-from gsbcli.model.devices import on_device, seeded
-from gsbcli.model.frame import Frame, make_frame
+from gsbcli.config.fitting import FitSettings
+from gsbcli.data.course import SnapshotPair
+from gsbcli.devices import on_device, seeded
+from gsbcli.model.drift_basis import DriftBasis, make_drift_basis
+from gsbcli.training.couplings import Pool, Split, draw_pairs, split_cells
 from gsbcli.training.examples import Examples, HeldOut, join
-from gsbcli.training.pools import Pool, Split, draw_pairs, split_cells
 
 TIMES_PER_DRAW = 64
 _RIDGE = 1e-4
@@ -19,24 +19,30 @@ _CELLS_PER_DRAW = 2048
 _MOST_DIMS_FOR_LINEAR = 200  # past this, a solve for each time would cost more than the steps
 
 
-class Problem:
+class IntervalProblem:
     def __init__(
-        self, number: int, interval: Interval, ends: Ends, config: Config, device: torch.device
+        self,
+        number: int,
+        interval: Interval,
+        ends: SnapshotPair,
+        settings: FitSettings,
+        seed: int,
+        device: torch.device,
     ) -> None:
-        self.device, self._block = device, config.fit.matching.block_size
-        self.frames = [
-            make_frame(interval, backward, config.fit.gaussian_prior) for backward in (False, True)
+        self.device, self._block = device, settings.matching.block_size
+        self.bases = [
+            make_drift_basis(interval, backward, settings.gaussian_prior) for backward in (False, True)
         ]
-        forward, rng = self.frames[0], np.random.default_rng([config.seed, number])
+        forward, rng = self.bases[0], np.random.default_rng([seed, number])
         self.noise, self.n_dims = forward.noise, len(forward.origin)
         self.ends: list[Split] = []
         for t, cells, weights in ((0, ends.source, ends.weights), (1, ends.target, None)):
             v = (interval.reference.to_brownian(cells, t) - forward.mean(0.5)) / forward.unit
-            self.ends.append(split_cells(v, weights, config.fit.validation_share, rng, device))
-        generator = seeded(device, config.seed, number)
+            self.ends.append(split_cells(v, weights, settings.validation_share, rng, device))
+        generator = seeded(device, seed, number)
         if (
-            config.fit.trainer == "matching"
-            and config.fit.gaussian_prior
+            settings.trainer == "matching"
+            and settings.gaussian_prior
             and self.n_dims <= _MOST_DIMS_FOR_LINEAR
         ):
             first, second, _ = self._pairs(
@@ -45,10 +51,10 @@ class Problem:
             displacement = _displacement(
                 torch.cat([first, second], dim=1).cpu().numpy() * forward.unit, interval
             )
-            self.frames = [
-                frame.with_pairs(interval, bool(side), displacement) for side, frame in enumerate(self.frames)
+            self.bases = [
+                basis.with_pairs(interval, bool(side), displacement) for side, basis in enumerate(self.bases)
             ]
-        self._bases = [on_device(frame.basis, device) for frame in self.frames]
+        self._axes = [on_device(basis.axes, device) for basis in self.bases]
         rows = min(_HELD_OUT_ROWS, 2**22 // self.n_dims)
         first, second, pairs = self._pairs([end.held_out for end in self.ends], rows, generator)
         examples, untrained_loss = self._examples(first, second, generator)
@@ -85,31 +91,31 @@ class Problem:
 
     def _regression(self, side: int, v: Tensor, end: Tensor, q: np.ndarray) -> tuple[Examples, Tensor]:
         """What the fixed parts of the drift leave of (end − z)/(1 − q), times √(1 − q) to even its noise."""
-        frame, root = self.frames[side], np.sqrt(1 - q)[:, None]
-        z = self.to_frame(side, v, q)
-        left = self.to_frame(side, end, np.ones(1)).mul_(on_device(1 / root, self.device))
-        left.addcmul_(z, on_device(1 / root + root * frame.rates(q), self.device), value=-1)
+        basis, root = self.bases[side], np.sqrt(1 - q)[:, None]
+        z = self.to_basis(side, v, q)
+        left = self.to_basis(side, end, np.ones(1)).mul_(on_device(1 / root, self.device))
+        left.addcmul_(z, on_device(1 / root + root * basis.rates(q), self.device), value=-1)
         untrained_loss = left.square().mean()
-        if (linear := frame.linear(q)) is not None:
+        if (linear := basis.linear(q)) is not None:
             left -= (z.transpose(0, 1) @ on_device(linear * root[:, None], self.device)).transpose(0, 1)
-        weights = self._column(root[:, 0] * frame.output_scale(q)).expand(len(z), -1, -1)
-        parts = self.inputs(frame, z, q), left, weights
+        weights = self._column(root[:, 0] * basis.output_scale(q)).expand(len(z), -1, -1)
+        parts = self.inputs(basis, z, q), left, weights
         return Examples(*(part.flatten(0, 1)[None] for part in parts)), untrained_loss
 
-    def to_frame(self, side: int, v: Tensor, q: np.ndarray) -> Tensor:
+    def to_basis(self, side: int, v: Tensor, q: np.ndarray) -> Tensor:
         """(rows, times, d) to the same shape."""
-        return (v - self.centres(side, q)) @ self._bases[side]
+        return (v - self.centres(side, q)) @ self._axes[side]
 
     def centres(self, side: int, q: np.ndarray) -> Tensor:
-        frame = self.frames[side]
-        return on_device((frame.mean(q) - frame.mean(0.5)) / frame.unit, self.device)
+        basis = self.bases[side]
+        return on_device((basis.mean(q) - basis.mean(0.5)) / basis.unit, self.device)
 
-    def basis(self, side: int) -> Tensor:
-        return self._bases[side]
+    def axes(self, side: int) -> Tensor:
+        return self._axes[side]
 
-    def inputs(self, frame: Frame, z: Tensor, q: np.ndarray) -> Tensor:
-        features = on_device(frame.time_features(q), self.device).expand(len(z), -1, -1)
-        return torch.cat([z * self._column(frame.input_scale(q)), features], dim=2)
+    def inputs(self, basis: DriftBasis, z: Tensor, q: np.ndarray) -> Tensor:
+        features = on_device(basis.time_features(q), self.device).expand(len(z), -1, -1)
+        return torch.cat([z * self._column(basis.input_scale(q)), features], dim=2)
 
     def _column(self, values: np.ndarray) -> Tensor:
         return on_device(values[:, None], self.device)

@@ -27,7 +27,7 @@ def entropic_plans(logits: Tensor) -> Tensor:
     logits -= logits.amax(dim=1, keepdim=True)
     spread = -float(logits.mean())
     if not math.isfinite(spread):
-        raise ConvergenceError("The transport costs overflow. Rescale the data, or raise --noise.")
+        raise ConvergenceError("The transport costs overflow. Rescale the data, or raise `noise=`.")
     # Start from a larger ε and halve it: the scalings of each stage start the next.
     halvings = math.ceil(math.log2(max(min(spread, _SHARPEST_SPREAD) / _SOFTEST_SPREAD, 1)))
     logits *= min(1, _SHARPEST_SPREAD / max(spread, 1)) / 2**halvings
@@ -41,7 +41,7 @@ def entropic_plans(logits: Tensor) -> Tensor:
             logits *= 2
     raise ConvergenceError(
         f"The coupling of two snapshots did not converge: its marginals are off by {error:.1%}. "
-        "Raise --noise."
+        "Raise `noise=`."
     )
 
 

@@ -3,10 +3,7 @@
 import anndata as ad
 
 import gsbcli
-from gsbcli.analysis.distances import default_epsilon
-from gsbcli.analysis.generation import generate_cells
-from gsbcli.config.loading import load_config
-from gsbcli.model.fitted import Model
+from gsbcli.analysis.evaluation.distances import default_epsilon
 from workflows.tables import SEEDS, mean_and_spread, measure, publish, real_data, split
 
 RATES = (1e-3, 4e-3)
@@ -31,9 +28,13 @@ def _datasets():
 def _generated(cells, time_key, trainer, reference, rate, seed):
     own = {} if trainer == "none" else {trainer: BUDGET | {"learning_rate": rate}}
     config = {"quiet": True, "seed": seed, "fit": {"from_noise": True, "trainer": trainer} | own} | reference
-    model = Model.from_adata(gsbcli.fit(cells, time_key=time_key, config=config))
-    loss = 1.0 if model.history is None else model.history.query("final")["held_out_loss"].iloc[0]
-    return loss, generate_cells(model, load_config(config)).obsm["X_pca"]
+    model = gsbcli.fit(cells, time_key=time_key, config=config)
+    loss = (
+        1.0
+        if model.uns["gsb_history"] is None
+        else model.uns["gsb_history"].query("final")["held_out_loss"].iloc[0]
+    )
+    return loss, gsbcli.generate(model, config=config).obsm["X_pca"]
 
 
 def main():

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gsbcli
-from gsbcli.model.fitted import Model
-from gsbcli.model.velocity import drift_at
-from gsbcli.simulation.moons import simulate_moons
+from gsbcli.datasets.spiral_to_moons import simulate_moons
+from gsbcli.model.sampling.velocity import drift_at
+from gsbcli.model.storage import model_from_adata
 from workflows.tables import ROOT, SEEDS, measure, publish
 
 REFERENCES = {"default": {}, "VE, σ_max = 2": {"reference": {"name": "ve", "sigma_max": 2}}}
@@ -33,7 +33,7 @@ def _ratio(model, start):
 
 
 def _draw(model, path):
-    times, fitted = np.linspace(0, 1, 5), Model.from_adata(model)
+    times, fitted = np.linspace(0, 1, 5), model_from_adata(model)
     figure = Figure(figsize=(12.5, 5.4), layout="constrained")
     grid = np.stack(np.meshgrid(*[np.linspace(-6.5, 6.5, 17)] * 2), axis=-1).reshape(-1, 2)
     for axes, start, colour in zip(

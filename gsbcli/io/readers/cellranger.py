@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import io as scipy_io
 from scipy import sparse
 
-from gsbcli import console
 from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.io.h5ad import reading
+from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.readers.table import tidy
 from gsbcli.io.readers.text import open_bytes, read_lines
+from gsbcli.log import logger
 
 _MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.gz)?")
 _GENES = "Gene Expression"
@@ -52,7 +52,7 @@ def _find_matrix(folder: Path, genome: str | None) -> Path:
             names = [file.relative_to(folder) for file in found]
             raise UsageError(
                 f"{folder} holds several matrices: {listing(names, 4)}.\n"
-                "Give each sample's as an input of its own, or pick a genome's folder with --genome."
+                "Give each sample's as an input of its own, or pick a genome's folder with `genome=`."
             )
     raise UsageError(f"{folder} is a folder, but holds neither Cell Ranger's matrix.mtx nor a zarr store.")
 
@@ -109,7 +109,7 @@ def _pick_genome(path: Path, genomes: list[str], wanted: str | None) -> str:
         return genomes[0]
     if wanted is None or wanted not in genomes:
         hint = near_match(wanted, genomes) if wanted else ""
-        raise UsageError(f"{path} holds the genomes {listing(genomes)}. Pick one with --genome.{hint}")
+        raise UsageError(f"{path} holds the genomes {listing(genomes)}. Pick one with `genome=`.{hint}")
     return wanted
 
 
@@ -121,9 +121,7 @@ def _assemble(
     if not is_gene.any():
         raise UsageError(f"{path} has no {_GENES} features, only {listing(kinds.unique())}.")
     if not is_gene.all():
-        console.info(
-            f"Left out {(~is_gene).sum():,} features of {path}: {listing(kinds[~is_gene].unique())}."
-        )
+        logger.info(f"Left out {(~is_gene).sum():,} features of {path}: {listing(kinds[~is_gene].unique())}.")
         matrix = matrix[:, is_gene]
     var = pd.DataFrame({"gene_ids": np.array(ids, object)}, pd.Index(names, dtype=object))[is_gene]
     return ad.AnnData(matrix, pd.DataFrame(index=pd.Index(barcodes, dtype=object)), var)

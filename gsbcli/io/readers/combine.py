@@ -4,13 +4,13 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from gsbcli import console
 from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
-from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, select, stack
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
+from gsbcli.log import logger, warn
 
 _FEWEST_SHARED = 0.2  # of the smallest sample's genes
 
@@ -24,12 +24,10 @@ def combine(samples: dict[str, ad.AnnData], settings: DataSettings) -> ad.AnnDat
     for key in filter(None, (settings.time_key, settings.label_key)):
         lacking = [name for name, adata in samples.items() if key not in adata.obs]
         if 0 < len(lacking) < len(samples):
-            console.warn(f"The column {key!r} is missing from {listing(lacking)}.")
+            warn(f"The column {key!r} is missing from {listing(lacking)}.")
     cells = _cells(samples)
     if without or settings.use_rep not in (None, keys.EXPRESSION):
-        console.warn(
-            "The inputs' embeddings are stacked, which is right only if they were computed together."
-        )
+        warn("The inputs' embeddings are stacked, which is right only if they were computed together.")
     if without:
         return cells
     matrix, var = _genes(
@@ -52,7 +50,7 @@ def _cells(samples: dict[str, ad.AnnData]) -> ad.AnnData:
     names = pd.Index(np.concatenate([adata.obs_names.unique() for adata in samples.values()]))
     cells = ad.concat(parts, join="outer", label=keys.INPUT, index_unique=None if names.is_unique else "-")
     if not names.is_unique:
-        console.info(f"Cell names repeat between inputs, so each gets its input's: {cells.obs_names[0]!r}.")
+        logger.info(f"Cell names repeat between inputs, so each gets its input's: {cells.obs_names[0]!r}.")
     for name in cells.obs.columns:
         if cells.obs[name].dtype == object:  # numbers in one input and text, or nothing, in another
             cells.obs[name] = cells.obs[name].map(str, na_action="ignore").astype("category")
@@ -73,12 +71,10 @@ def _genes(samples: dict[str, Expression]) -> tuple[Matrix, pd.DataFrame]:
         )
         raise UsageError(
             f"The inputs share only {len(shared):,} genes: {examples}.\n"
-            "They must name genes in one way; --gene-key picks the column with the names."
+            "They must name genes in one way; `gene_key=` picks the column with the names."
         )
     if len(shared) < max(sizes):
-        console.warn(
-            f"The inputs have {min(sizes):,} to {max(sizes):,} genes. The {len(shared):,} in all are kept."
-        )
+        warn(f"The inputs have {min(sizes):,} to {max(sizes):,} genes. The {len(shared):,} in all are kept.")
     matrices = [select(one.matrix, genes=one.var.index.get_indexer(shared)) for one in samples.values()]
     return stack(matrices), first.loc[shared]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli import console
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, with_values
+from gsbcli.log import warn
 
 DESCRIPTIONS = {
     "counts": "raw counts",
@@ -43,20 +43,20 @@ def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, g
         )
     low, high = min(lows), max(highs)
     if low == high == 0:
-        raise GsbError(f"{where} holds only zeros. If the counts are in a layer, name it with --layer.")
+        raise GsbError(f"{where} holds only zeros. If the counts are in a layer, name it with `layer=`.")
     if low < 0 and given in ("counts", "normalised"):
-        raise UsageError(f"--content is {given}, but {where} has negative values, down to {low:g}.")
+        raise UsageError(f"`content=` is {given}, but {where} has negative values, down to {low:g}.")
     sample = sparse.vstack(samples, format="csr", dtype=np.float64)
     sample = sample[np.diff(sample.indptr) > 0]
     logged = _as_logged(sample) if low >= 0 and high <= _SURELY_NOT_LOG else None
     if given != "auto":
         whole = bool((sample.data == np.rint(sample.data)).all())
         if (given == "logged" and whole) or (given in ("counts", "normalised") and logged and not whole):
-            console.warn(f"--content is {given}, but {where} looks {'like counts' if whole else 'logged'}.")
+            warn(f"`content=` is {given}, but {where} looks {'like counts' if whole else 'logged'}.")
         return logged if logged and given == "logged" else Content(given)
     if low < 0:
         return Content("scaled")
-    return _judge(sample, high, logged, where)
+    return _score(sample, high, logged, where)
 
 
 def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
@@ -67,7 +67,7 @@ def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
     return float(low), float(high), places, len(bad), block[filled[::step]]
 
 
-def _judge(sample: sparse.csr_matrix, high: float, logged: Content | None, where: str) -> Content:
+def _score(sample: sparse.csr_matrix, high: float, logged: Content | None, where: str) -> Content:
     fractional = row_sums(with_values(sample, (sample.data != np.rint(sample.data)).astype(float)))
     share = fractional / np.diff(sample.indptr)
     whole_cells = share == 0
@@ -81,7 +81,7 @@ def _judge(sample: sparse.csr_matrix, high: float, logged: Content | None, where
     ):
         raise UsageError(
             f"{where} mixes cells of raw counts with cells of logged values. Give every cell in one form, or "
-            "name a layer that has them so with --layer."
+            "name a layer that has them so with `layer=`."
         )
     if logged:
         return logged
@@ -95,7 +95,7 @@ def _judge(sample: sparse.csr_matrix, high: float, logged: Content | None, where
         return Content("logged")
     raise UsageError(
         f"Cannot tell whether {where} is logged: its values are not whole, reach {high:.3g}, and have no "
-        "common total.\nSay which with --content counts, normalised or logged."
+        "common total.\nSay which with `content=` counts, normalised or logged."
     )
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import anndata as ad
 import numpy as np
 
-from gsbcli import console
 from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
-from gsbcli.io import keys
 from gsbcli.io.readers import orientation
 from gsbcli.io.readers.grid import Grid, read_grid
 from gsbcli.io.readers.table import open_table
+from gsbcli.log import logger
 
 
 def read_count_table(path: Path, settings: DataSettings, known_cells: Collection[str]) -> ad.AnnData:
@@ -38,7 +38,7 @@ def read_count_table(path: Path, settings: DataSettings, known_cells: Collection
         transposed = orientation.genes_in_rows(path, grid.corner or "", rows, columns, known_cells)
     obs, var = (grid.columns, grid.rows) if transposed else (grid.rows, grid.columns)
     aside = f" Kept aside, as annotation: {listing(grid.rows.columns)}." if len(grid.rows.columns) else ""
-    console.info(f"{path} has {len(var):,} genes in {'rows' if transposed else 'columns'}.{aside}")
+    logger.info(f"{path} has {len(var):,} genes in {'rows' if transposed else 'columns'}.{aside}")
     values = grid.values.astype(np.float32)
     return ad.AnnData(values.T.tocsr() if transposed else values, obs, var)
 
@@ -50,10 +50,10 @@ def _as_coordinates(grid: Grid, path: Path, settings: DataSettings) -> ad.AnnDat
     if len(kinds) > 1:
         raise UsageError(
             f"{path} seems to hold several embeddings ({listing(sorted(kinds))}). Keep the columns of one, "
-            "or use them all with --content coordinates."
+            "or use them all with `content='coordinates'`."
         )
     axes = axes or list(range(len(columns)))
     values = grid.values.toarray()
     obs = grid.rows.assign(**{name: values[:, at] for at, name in enumerate(columns) if at not in axes})
-    console.info(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
+    logger.info(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
     return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]})

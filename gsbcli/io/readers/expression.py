@@ -9,8 +9,8 @@ import anndata as ad
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.io import keys
 from gsbcli.io.readers.blocks import Matrix, as_rows
 from gsbcli.io.readers.content import Content, find_content
 from gsbcli.io.readers.names import with_symbols
@@ -32,12 +32,12 @@ def has_genes(adata: ad.AnnData) -> bool:
 
 
 def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the input") -> Expression:
-    """The one that --layer names; else raw counts, wherever they are; else the least processed values."""
+    """The one that `layer=` names; else raw counts, wherever they are; else the least processed values."""
     places = _places(adata)
     if not places:
         raise UsageError(f"There are no genes in {name}.")
     if settings.content == "coordinates":
-        raise UsageError("--content coordinates is for text tables. Here, --use-rep names an embedding.")
+        raise UsageError("`content='coordinates'` is for text tables. Here, `use_rep=` names an embedding.")
 
     def examine(place: str) -> _Examined:
         stored, var = places[place]
@@ -47,7 +47,7 @@ def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the 
     layer = None if keys.COMBINED in adata.uns else settings.layer  # combining has already chosen
     if layer is not None and layer not in places:
         raise UsageError(
-            f"There is no layer {layer!r} (--layer) in {name}.{near_match(layer, places)} "
+            f"There is no layer {layer!r} (`layer=`) in {name}.{near_match(layer, places)} "
             f"It has: {listing(places)}."
         )
     if layer is None and settings.content == "counts" and keys.COUNTS in places:
@@ -87,7 +87,7 @@ def _in_order_of_promise(places: dict[str, Any], name: str) -> list[str]:
         (p for p in places if p not in order and _COUNTS_LAYER.search(p)), key=lambda p: p == "raw"
     )
     if not order and len(places) > 1:
-        raise UsageError(f"There is no X in {name}. Pick one of its layers with --layer: {listing(places)}.")
+        raise UsageError(f"There is no X in {name}. Pick one of its layers with `layer=`: {listing(places)}.")
     return order or list(places)
 
 

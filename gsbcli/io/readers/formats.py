@@ -7,11 +7,10 @@ from typing import Literal
 import h5py
 
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io.files import check_input
-from gsbcli.io.h5ad import reading
+from gsbcli.files import check_input
+from gsbcli.io.artifacts.kinds import kind_of_yaml, reading
+from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.readers.text import open_bytes
-from gsbcli.io.record import check_record
-from gsbcli.io.yaml_artifacts import kind_of_yaml
 
 Format = Literal["h5ad", "zarr", "loom", "cellranger_h5", "mtx", "table"]
 _ZARR_MARKERS = (".zgroup", "zarr.json")

@@ -110,7 +110,7 @@ def _check_header(table: Table, numeric: list[int], described: list[int]) -> Non
         raise UsageError(
             f"{table.path} is not a table of counts or coordinates: its columns are "
             f"{listing(table.header, 6)}.\n"
-            "A table about cells goes to --metadata, and a sample sheet needs a `path` column."
+            "A table about cells goes to `metadata=`, and a sample sheet needs a `path` column."
         )
     corner = table.header[0]
     numbered = len(set(names)) == len(names) and all(name.isdigit() for name in names)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli.io.h5ad import reading
+from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.readers.cellranger import as_text
 
 _CELL_NAMES = ("CellID", "obs_names", "cell_id", "cell_names", "CellName", "Barcode", "barcode")

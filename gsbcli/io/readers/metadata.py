@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gsbcli import console
-from gsbcli.config.schema import Config
+from gsbcli.config.inputs import InputSettings
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.readers.columns import read_text_columns, storable, typed
 from gsbcli.io.readers.header import NAME_COLUMN
 from gsbcli.io.readers.table import open_table
+from gsbcli.log import logger, warn
 
 
 def _without_punctuation(names: pd.Index) -> pd.Index:
@@ -27,14 +27,14 @@ _SPELLINGS: dict[str, Callable[[pd.Index], pd.Index]] = {
 
 
 class Metadata:
-    def __init__(self, path: Path, config: Config) -> None:
-        self._path, self._config = path, config
-        self._table = open_table(path, config.data.encoding)
+    def __init__(self, path: Path, settings: InputSettings) -> None:
+        self._path, self._settings = path, settings
+        self._table = open_table(path, settings.data.encoding)
         self._text = read_text_columns(self._table).drop_duplicates()
-        key, columns = config.preprocess.cell_key, list(self._text.columns)
+        key, columns = settings.preprocess.cell_key, list(self._text.columns)
         if key is not None and key not in columns:
             raise UsageError(
-                f"{path} has no column {key!r} (--cell-key).{near_match(key, columns)} "
+                f"{path} has no column {key!r} (`cell_key=`).{near_match(key, columns)} "
                 f"It has: {listing(columns)}."
             )
         varied = [name for name in columns[1:] if self._text[name].nunique() > len(self._text) / 2]
@@ -47,18 +47,18 @@ class Metadata:
         key, rows = self._match(obs.index)
         matched = rows >= 0
         if not matched.all():
-            console.warn(
+            warn(
                 f"{(~matched).sum():,} of {len(obs):,} cells are not in {self._path} "
                 f"({listing(obs.index[~matched], 3)}). Their values are missing."
             )
         if unused := len(self._text) - int(matched.sum()):
             examples = listing(self._text[key].drop(self._text.index[rows[matched]]), 3)
-            console.warn(f"{unused:,} row(s) of {self._path} match no cell ({examples}).")
-        joined, data = obs.copy(), self._config.data
+            warn(f"{unused:,} row(s) of {self._path} match no cell ({examples}).")
+        joined, data = obs.copy(), self._settings.data
         for column in self._text.columns.drop(key):
             name = storable(column, (data.time_key, data.label_key), list(self._text.columns))
             if name in obs:
-                console.warn(f"The column {name!r} of {self._path} replaces the one that the cells had.")
+                warn(f"The column {name!r} of {self._path} replaces the one that the cells had.")
             fields = np.where(matched, self._text[column].to_numpy()[rows], "")
             joined[name] = typed(list(fields), self._table, data.decimal)
         return joined
@@ -77,7 +77,7 @@ class Metadata:
             raise UsageError(
                 f"No cell is named in {self._path}. The cells are called {listing(cells, 3)}; the table has "
                 f"{listing(self._names(self._candidates[0]), 3)}.\n"
-                "Rows are joined by name, never by position. --cell-key picks the column with the names."
+                "Rows are joined by name, never by position. `cell_key=` picks the column with the names."
             )
         names, wanted = _SPELLINGS[how](self._names(key)), _SPELLINGS[how](cells)
         for these, those, where in (
@@ -89,7 +89,7 @@ class Metadata:
                     f"Cell names repeat in {where}: {listing(repeated, 3)}. So the metadata cannot be "
                     "joined; make the names unique in both."
                 )
-        console.info(f"Joined {self._path} by its column {key!r}{', ' + how if how else ''}.")
+        logger.info(f"Joined {self._path} by its column {key!r}{', ' + how if how else ''}.")
         rows = pd.Series(np.arange(len(names)), names)[~names.duplicated()]
         return key, rows.reindex(wanted, fill_value=-1).to_numpy()
 

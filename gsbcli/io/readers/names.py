@@ -1,15 +1,14 @@
 """Gene symbols in place of ids, and names that are unique."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
-from anndata.utils import make_index_unique
 
-from gsbcli import console
+from gsbcli.data import keys
+from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError, listing, near_match
-from gsbcli.io import keys
+from gsbcli.log import logger, warn
 
 _GENE_ID = r"(?:ENS[A-Z]*G\d{6,}|WBGene\d+|FBgn\d+)(?:\.\d+)?$|\d+$"
 _DATE = r"\d{1,2}-(?:Mar|Sep|Dec|Oct)"
@@ -18,37 +17,26 @@ _SYMBOL_COLUMN = re.compile(
 )
 
 
-def unique(names: pd.Index, what: str) -> pd.Index:
-    names = pd.Index(np.asarray(names.astype(str), dtype=object), dtype=object)
-    if names.is_unique:
-        return names
-    repeated = names[names.duplicated()].unique()
-    console.warn(f"{len(repeated):,} {what} name(s) repeat ({listing(repeated, 3)}). Repeats got -1, -2, ...")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about suffixes that were already taken
-        return make_index_unique(names)
-
-
 def with_symbols(var: pd.DataFrame, gene_key: str | None) -> pd.DataFrame:
     """A copy of `var` under unique symbols. Ids that were its index move to a column."""
     var = var.copy()
     ids = var.index.astype(str)
     if gene_key is not None and gene_key not in var:
         raise UsageError(
-            f"The genes have no column {gene_key!r} (--gene-key).{near_match(gene_key, var.columns)} "
+            f"The genes have no column {gene_key!r} (`gene_key=`).{near_match(gene_key, var.columns)} "
             f"The columns are: {listing(var.columns)}."
         )
     if gene_key is None and _are_ids(ids):
         named = (name for name in var.columns if _SYMBOL_COLUMN.fullmatch(re.sub(r"[\W_]", "", str(name))))
         gene_key = next((name for name in named if not _are_ids(pd.Index(var[name]).astype(str))), None)
     if gene_key is not None and keys.GENE_ID not in var:
-        console.info(f"Genes are named by the column {gene_key!r}.")
+        logger.info(f"Genes are named by the column {gene_key!r}.")
         symbols = var[gene_key].astype(object)
         var[keys.GENE_ID] = np.asarray(ids, dtype=object)
         var.index = pd.Index(np.where(symbols.isna() | symbols.isin(["", "nan", "NA"]), ids, symbols))
-    var.index = unique(var.index, "gene")
+    var.index = unique_names(var.index, "gene")
     if len(dates := var.index[var.index.str.fullmatch(_DATE)]):
-        console.warn(f"A spreadsheet seems to have turned gene names into dates: {listing(dates, 4)}.")
+        warn(f"A spreadsheet seems to have turned gene names into dates: {listing(dates, 4)}.")
     return var
 
 

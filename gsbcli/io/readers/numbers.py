@@ -83,5 +83,5 @@ class NumberReader:
     def _ambiguous(self, example: str) -> UsageError:
         return UsageError(
             f"In {self.where}, a point or comma may mark decimals or thousands: {example}.\n"
-            "Name the decimal mark with --decimal point or --decimal comma."
+            "Name the decimal mark with `decimal='point'` or `decimal='comma'`."
         )

@@ -43,7 +43,7 @@ def genes_in_rows(
     if len(votes) != 1:
         raise UsageError(
             f"Cannot tell whether the genes of {path} are its rows ({listing(rows, 3)}) or its columns "
-            f"({listing(columns, 3)}).\nSay which with --genes-in rows or --genes-in columns."
+            f"({listing(columns, 3)}).\nSay which with `genes_in='rows'` or `genes_in='columns'`."
         )
     return votes.pop()
 
@@ -72,6 +72,6 @@ def are_coordinates(path: Path, columns: Sequence[str], values: np.ndarray) -> b
     if not whole and len(columns) <= _FEW_COLUMNS:
         raise UsageError(
             f"The columns of {path} ({listing(columns, 4)}) may be coordinates or genes.\n"
-            "Say which with --content coordinates, or --content counts, normalised or logged."
+            "Say which with `content='coordinates'`, or `content=` counts, normalised or logged."
         )
     return False

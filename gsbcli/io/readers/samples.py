@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from gsbcli.config.schema import Config
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
-from gsbcli.io import keys
 from gsbcli.io.readers.columns import read_text_columns, same_name, storable, typed
 from gsbcli.io.readers.formats import format_of
 from gsbcli.io.readers.table import Table, open_table
@@ -25,18 +25,18 @@ class Sample:
     columns: dict[str, object] = field(default_factory=dict)  # the same for each of its cells
 
 
-def list_samples(paths: list[Path], config: Config, times: tuple[str, ...] = ()) -> list[Sample]:
-    sheets = [table for path in paths if (table := _as_sheet(path, config))]
+def list_samples(paths: list[Path], data: DataSettings, times: tuple[str, ...] = ()) -> list[Sample]:
+    sheets = [table for path in paths if (table := _as_sheet(path, data))]
     if sheets and (len(paths) > 1 or times):
-        raise UsageError(f"{sheets[0].path} is a sample sheet, so it takes no other input and no --times.")
+        raise UsageError(f"{sheets[0].path} is a sample sheet, so it takes no other input and no `times=`.")
     if times and len(times) != len(paths):
         raise UsageError(
-            f"--times has {len(times)} value(s) for {len(paths)} input(s). Give one for each, in their order."
+            f"`times=` has {len(times)} value(s) for {len(paths)} input(s). Give one for each, in order."
         )
     if sheets:
-        samples = _read_sheet(sheets[0], config)
+        samples = _read_sheet(sheets[0], data)
     else:
-        columns: list[dict[str, object]] = [{config.data.time_key or keys.TIME: time} for time in times]
+        columns: list[dict[str, object]] = [{data.time_key or keys.TIME: time} for time in times]
         samples = list(map(Sample, paths, _names(paths), columns or [{} for _ in paths]))
     resolved = pd.Index([sample.path.resolve() for sample in samples])
     if not resolved.is_unique:
@@ -48,10 +48,10 @@ def _column(header: list[str], names: tuple[str, ...]) -> str | None:
     return next((column for name in names for column in header if same_name(column, name)), None)
 
 
-def _as_sheet(path: Path, config: Config) -> Table | None:
+def _as_sheet(path: Path, data: DataSettings) -> Table | None:
     if format_of(path) != "table":
         return None
-    table = open_table(path, config.data.encoding)
+    table = open_table(path, data.encoding)
     # A table of cells may say which file each came from, and a gene may be called Path.
     return table if len(table.header) < 50 and _lists_files(table) else None
 
@@ -62,8 +62,8 @@ def _lists_files(table: Table) -> bool:
     return bool(entries) and len(set(entries)) >= len(entries) / 2 and not "".join(entries).isdigit()
 
 
-def _read_sheet(table: Table, config: Config) -> list[Sample]:
-    text, data = read_text_columns(table), config.data
+def _read_sheet(table: Table, data: DataSettings) -> list[Sample]:
+    text = read_text_columns(table)
     header = list(text.columns)
     entries = text.pop(_column(header, _PATH_COLUMNS))
     paths = [_locate(entry, line, table.path) for line, entry in entries.items()]
@@ -75,7 +75,7 @@ def _read_sheet(table: Table, config: Config) -> list[Sample]:
     columns = {storable(name, wanted, header): typed(list(text[name]), table, data.decimal) for name in text}
     times = [name for name in columns if _column([name], _TIME_COLUMNS)]
     if data.time_key is None and len(times) > 1:
-        raise UsageError(f"{table.path} has times in {listing(times)}. Pick one with --time-key.")
+        raise UsageError(f"{table.path} has times in {listing(times)}. Pick one with `time_key=`.")
     if data.time_key is None and times:
         columns[keys.TIME] = pd.Categorical([str(time) for time in columns[times[0]]])
     return [

@@ -9,9 +9,10 @@ import anndata as ad
 import h5py
 import numpy as np
 
-from gsbcli import console
-from gsbcli.io.h5ad import read_h5ad, reading, record_of
-from gsbcli.io.record import check_record
+from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
+from gsbcli.io.artifacts.kinds import reading
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.log import warn
 
 _VALUES_PER_CHUNK = 8_000_000
 _CELLS_PER_CHUNK = 10_000  # PCA makes a chunk's variable genes dense
@@ -79,7 +80,7 @@ def open_store(path: Path, is_zarr: bool, chunk_cells: int | None) -> ad.AnnData
             check_record(record_of(adata), (), str(path))
             return adata
     if matrices:
-        console.warn(
+        warn(
             f"{path} is stored by gene (CSC) or by an old anndata, so it is read whole. To stream it, "
             "write it again as CSR."
         )

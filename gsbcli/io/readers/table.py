@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io.files import check_input
+from gsbcli.files import check_input
 from gsbcli.io.readers.header import Row, extent, find_header
 from gsbcli.io.readers.text import read_lines
 

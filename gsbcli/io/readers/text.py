@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from gsbcli import console
 from gsbcli.errors import GsbError, UsageError
+from gsbcli.log import warn
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -53,7 +53,7 @@ def read_lines(path: Path, encoding: str | None, quiet: bool = False) -> Iterato
         except UnicodeError as error:
             raise UsageError(
                 f"{path} is not {marked or encoding or 'UTF-8 or cp1252'} text. "
-                "Name its encoding with --encoding."
+                "Name its encoding with `encoding=`."
             ) from error
 
 
@@ -88,8 +88,8 @@ def _decoded(lines: IO[str], path: Path, encoding: str | None, quiet: bool) -> I
                 line = raw.decode(encoding or "cp1252")
                 if not encoding and not quiet:
                     quiet, near = True, line[max(0, error.start - 15) : error.start + 15].strip()
-                    console.warn(
+                    warn(
                         f"{path} is not UTF-8, and is read as Windows cp1252 (line {number}: {near!r}). "
-                        "If that looks wrong, name the code page with --encoding."
+                        "If that looks wrong, name the code page with `encoding=`."
                     )
         yield line

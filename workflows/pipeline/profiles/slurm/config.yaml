@@ -14,3 +14,4 @@ retries: 2  # a fit that was pre-empted or ran out of time goes on from its chec
 # set-resources:
 #   fit: {slurm_partition: gpu}
 #   validate: {slurm_partition: gpu}
+#   clones: {slurm_partition: gpu}

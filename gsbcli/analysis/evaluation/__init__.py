@@ -1,0 +1,1 @@
+"""Distances to observed cells, their controls, and the verdicts."""

@@ -1,0 +1,110 @@
+"""Score one predicted population against the observed one, beside its controls."""
+
+from typing import Any
+
+import numpy as np
+
+from gsbcli.analysis.evaluation.distances import MEASURES, Population, default_epsilon, distances
+from gsbcli.config.analyses import EvaluateSettings
+from gsbcli.config.runtime import Runtime
+from gsbcli.data.course import TimeCourse
+from gsbcli.errors import GsbError
+from gsbcli.neighbours import NEIGHBOURS, LabelClassifier
+from gsbcli.parallel import in_threads, thread_count
+
+_CELLS_OVER_REPEATS = 1000  # small samples are drawn several times, and their figures averaged
+_MOST_REPEATS = 5
+_MOST_THREADS = 4  # each holds several matrices of distances
+
+
+class Scorer:
+    def __init__(self, observed: TimeCourse, settings: EvaluateSettings, runtime: Runtime) -> None:
+        self._observed, self._settings, self._runtime = observed, settings, runtime
+        self._classifier = self._accuracy = None
+        if observed.labels is not None:
+            self._classifier = LabelClassifier(observed.coordinates, observed.labels, runtime.seed)
+            self._accuracy = self._classifier.cross_validated_accuracy(runtime.seed)
+
+    def neighbours(self, time: float, fitted_times: list[float]) -> dict[str, Population]:
+        """The controls that need no model: what one would say from the snapshots it was fitted on."""
+        times = [known for known in self._observed.snapshot_times if known in fitted_times]
+        before, after = [t for t in times if t < time][-1:], [t for t in times if t > time][:1]
+        beside = {"previous_snapshot": before, "next_snapshot": after}
+        controls = {name: Population(self._observed.at(found[0])) for name, found in beside.items() if found}
+        if before and after:
+            rng, size = np.random.default_rng(self._runtime.seed), min(map(len, controls.values()))
+            first, second = (rng.permutation(sample.cells)[:size] for sample in controls.values())
+            controls["random_coupling"] = Population(
+                first + (time - before[0]) / (after[0] - before[0]) * (second - first)
+            )
+        return controls
+
+    def score(
+        self, predicted: Population, rows: np.ndarray, controls: dict[str, Population], seed: int
+    ) -> dict[str, Any]:
+        """`rows` are the observed cells. Returns the figures of one entry of a metrics file."""
+        settings, rng = self._settings, np.random.default_rng(seed)
+        observed = Population(self._observed.coordinates[rows])
+        predicted, controls = predicted.living(), {name: one.living() for name, one in controls.items()}
+        controls = {name: sample for name, sample in controls.items() if len(sample) >= 2}
+        if min(len(predicted), len(observed)) < 2:
+            raise GsbError(
+                f"Distances need 2 cells a side, but there are {len(predicted)} predicted ones (with a "
+                f"weight above 0) and {len(observed)} observed. Start from more cells, or raise `samples=`."
+            )
+        epsilon = settings.epsilon or default_epsilon(observed.cells)
+        headline = predicted.draw(settings.max_cells, rng), observed.draw(settings.max_cells, rng)
+        # Sampling noise needs two samples of the observed cells, so the controls use at most half of them.
+        size = max(
+            2, min(settings.max_cells, len(observed) // 2, len(predicted), *map(len, controls.values()))
+        )
+        pairs = [("headline", *headline)]
+        for _ in range(min(_MOST_REPEATS, max(1, _CELLS_OVER_REPEATS // size))):
+            order = rng.permutation(len(observed))
+            truth, others = observed.take(order[:size]), order[size : 2 * size]
+            pairs += [(name, sample.draw(size, rng), truth) for name, sample in controls.items()]
+            pairs += [("sampling_noise", observed.take(others), truth)] if len(others) == size else []
+            pairs += [("prediction", predicted.draw(size, rng), truth)]
+            if size == settings.max_cells:
+                pairs = [pair for pair in pairs if pair[0] != "headline"]
+        figures = self._measure(pairs, epsilon)
+        same_size = figures.pop("prediction")
+        main = figures.pop("headline", same_size)
+        return {name: main[name] for name in MEASURES} | {
+            "epsilon": epsilon,
+            "n_predicted": len(headline[0]),
+            "n_observed": len(headline[1]),
+            "labels": self._lineages(predicted, rows, rng),
+            "at_control_size": same_size,
+            "controls": figures,
+        }
+
+    def _measure(
+        self, pairs: list[tuple[str, Population, Population]], epsilon: float
+    ) -> dict[str, dict[str, Any]]:
+        threads = min(thread_count(self._runtime.threads), _MOST_THREADS)
+        results = list(in_threads(lambda pair: distances(pair[1], pair[2], epsilon), pairs, threads))
+        figures = {}
+        for name, size in {pair[0]: len(pair[1]) for pair in pairs}.items():
+            repeats = [result for pair, result in zip(pairs, results, strict=True) if pair[0] == name]
+            figures[name] = {key: float(np.mean([one[key] for one in repeats])) for key in MEASURES} | {
+                "n_cells": size
+            }
+        return figures
+
+    def _lineages(
+        self, predicted: Population, rows: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, Any] | None:
+        labels = self._observed.labels
+        if self._classifier is None or labels is None or not (labels.codes[rows] >= 0).any():
+            return None
+        predicted, codes, names = predicted.draw(20_000, rng), labels.codes[rows], list(labels.categories)
+        expected = np.bincount(self._classifier.codes(predicted.cells), predicted.shares, len(names))
+        found = np.bincount(codes[codes >= 0], minlength=len(names)) / (codes >= 0).sum()
+        return {
+            "predicted": dict(zip(names, expected.tolist(), strict=True)),
+            "observed": dict(zip(names, found.tolist(), strict=True)),
+            "total_variation": float(np.abs(expected - found).sum() / 2),
+            "classifier_accuracy": self._accuracy,
+            "k": NEIGHBOURS,
+        }

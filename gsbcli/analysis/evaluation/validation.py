@@ -1,0 +1,119 @@
+"""Leave out each inner time in turn, over seeds and noise levels."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gsbcli.analysis.evaluation.distances import MEASURES, Population
+from gsbcli.analysis.evaluation.scoring import Scorer
+from gsbcli.analysis.evaluation.verdicts import verdict
+from gsbcli.config.analyses import EvaluateSettings, ValidateSettings
+from gsbcli.config.fitting import ModelSettings
+from gsbcli.config.runtime import Runtime
+from gsbcli.data.course import TimeCourse
+from gsbcli.errors import GsbError, UsageError, listing
+from gsbcli.log import silenced
+from gsbcli.model.mean_path import fit_bends
+from gsbcli.model.sampling.paths import PathSampler
+from gsbcli.neighbours import subsample
+from gsbcli.progress import track
+from gsbcli.training.fitting import fit_course
+
+_MOST_PATHS = 20_000
+
+
+def validate_times(
+    course: TimeCourse,
+    settings: ValidateSettings,
+    fitting: ModelSettings,
+    scoring: EvaluateSettings,
+    runtime: Runtime,
+) -> dict[str, Any]:
+    """The `noise`, `times` and `noises` of a validation file."""
+    times, scorer = inner_times(course, settings), Scorer(course, scoring, runtime)
+    # None stands for a noise that the reference's own parameters set.
+    levels: dict[float | None, ModelSettings] = {noise: fitting.at_noise(noise) for noise in settings.noises}
+    levels = levels or {None if fitting.reference.fixes_noise() else fitting.noise: fitting}
+    by_noise: dict[float | None, list[dict[str, Any]]] = {noise: [] for noise in levels}
+    with track("Validating", len(levels) * len(times)) as show:
+        for done, (noise, time) in enumerate(product(levels, times), 1):
+            whole = levels[noise].with_all_times()
+            runs = [_left_out(course, time, scorer, whole, one) for one in runtime.seeded(settings.seeds)]
+            by_noise[noise].append(combine_seeds(runs))
+            show(done)
+    return summarise(by_noise, fitting.noise)
+
+
+def inner_times(course: TimeCourse, settings: ValidateSettings) -> list[float]:
+    inner = course.snapshot_times[1:-1]
+    asked = sorted({course.snapshot(time, "times") for time in settings.times})
+    if outer := [time for time in asked if time not in inner]:
+        raise UsageError(
+            f"`times={listing(outer)}` cannot be left out: only inner times can ({listing(inner)})."
+        )
+    if not inner and not settings.clone_key:
+        raise GsbError(
+            "With only two time points, none can be left out. Validation then needs clones (`clone_key=`)."
+        )
+    return asked or inner
+
+
+def _left_out(
+    course: TimeCourse, time: float, scorer: Scorer, settings: ModelSettings, runtime: Runtime
+) -> dict[str, Any]:
+    """Intervals are trained apart from each other, so only the one that spans `time` is needed."""
+    times = course.snapshot_times
+    around = [times[times.index(time) - 1], times[times.index(time) + 1]]
+    with silenced():
+        model = fit_course(course.take(np.isin(course.times, around)), settings, runtime)
+    if settings.fit.curved:
+        model = replace(model, bends=fit_bends(course.without((time,)))[[times.index(around[0])]])
+    rng, rows = np.random.default_rng(runtime.seed), model.course.rows_at(around[0])
+    cells = model.course.take(rows[subsample(len(rows), _MOST_PATHS, rng)])
+
+    def moved(gaussian: bool) -> Population:
+        sampler = PathSampler(model, around[0], [time], runtime, gaussian=gaussian)
+        (state,) = sampler.sample(cells.coordinates, rng, cells.growth)
+        return Population(state.cells, state.weights)
+
+    predicted, gaussian = moved(gaussian=False), moved(gaussian=True)
+    controls = scorer.neighbours(time, around) | {"gaussian_bridge": gaussian}
+    figures = scorer.score(predicted, course.rows_at(time), controls, runtime.seed)
+    return (
+        {"time": time, "seen_in_training": False}
+        | figures
+        | {"seed": runtime.seed, "trainer": settings.fit.trainer}
+    )
+
+
+def combine_seeds(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    """One time's entries as their mean, with the spread between seeds and a verdict."""
+    entry = _mean(
+        [{key: value for key, value in one.items() if key not in ("seed", "verdict")} for one in entries]
+    )
+    freedom = min(1, len(entries) - 1)
+    entry["spread"] = {key: float(np.std([one[key] for one in entries], ddof=freedom)) for key in MEASURES}
+    entry["seeds"] = [{key: one[key] for key in ("seed", *MEASURES)} for one in entries]
+    return dict(entry, verdict=verdict(entry, entry["trainer"] != "none"))
+
+
+def _mean(values: list[Any]) -> Any:
+    if isinstance(values[0], dict):
+        return {key: _mean([value[key] for value in values]) for key in values[0]}
+    return values[0] if len(set(values)) == 1 else float(np.mean(values))
+
+
+def summarise(by_noise: Mapping[Any, list[dict[str, Any]]], usual: float | None) -> dict[str, Any]:
+    """`times` is for the `usual` noise if that was tried, and otherwise for the first."""
+    noise = usual if usual in by_noise else next(iter(by_noise))
+    levels = [
+        {"noise": level}
+        | {key: float(np.mean([entry[key] for entry in entries])) for key in ("w1", "energy")}
+        | {"times": entries}
+        for level, entries in by_noise.items()
+        if entries
+    ]
+    return {"noise": noise, "times": by_noise[noise], "noises": levels if len(by_noise) > 1 else []}

@@ -1,0 +1,1 @@
+"""What cells become, and the genes that go with it."""

@@ -1,0 +1,1 @@
+"""Cells at other times, and cells from noise."""

@@ -1,0 +1,162 @@
+"""Move cells to other times, and lay the paths out as the prediction artifact."""
+
+from itertools import pairwise
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli import limits
+from gsbcli.analysis.prediction.new_cells import new_course
+from gsbcli.analysis.prediction.starting_cells import start_time, starting_cells
+from gsbcli.config.analyses import PredictSettings
+from gsbcli.config.inputs import DataSettings
+from gsbcli.config.runtime import Runtime
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.errors import UsageError, listing
+from gsbcli.io.artifacts.h5ad import set_record
+from gsbcli.io.artifacts.record import make_record
+from gsbcli.io.provenance import landmarks
+from gsbcli.log import logger, warn
+from gsbcli.model.fitted import Model
+from gsbcli.model.sampling.paths import PathSampler, chunks, within_range
+from gsbcli.neighbours import LabelClassifier, subsample
+from gsbcli.parallel import in_threads
+from gsbcli.progress import track
+
+CONTROL_PATHS = 2000
+
+
+def predict_cells(
+    model: Model,
+    settings: PredictSettings,
+    data: DataSettings,
+    runtime: Runtime,
+    new_cells: ad.AnnData | None = None,
+) -> ad.AnnData:
+    model.require_time_course("predict")
+    samples, course = settings.samples or 1, model.course
+    if new_cells is None:
+        start = start_time(model, settings.start)
+    else:
+        start = within_range(
+            model, course.snapshot_times[0] if settings.start is None else settings.start, "start"
+        )
+        course = new_course(model, new_cells, start, data)
+    stops = sorted({within_range(model, time, "to") for time in settings.to}) or _default_stops(model, start)
+    cells = starting_cells(course, [start], settings, data.encoding)
+    n_paths = len(cells.times) * samples
+    check_size(model, n_paths * len(stops), settings.genes)
+    if settings.deterministic and samples > 1:
+        warn("With `deterministic=True`, all samples of a cell follow the same path.")
+
+    source, rng = np.arange(n_paths) // samples, np.random.default_rng(runtime.seed)
+    sampler = PathSampler(model, start, stops, runtime, settings.deterministic)
+    coordinates, weights = _follow(sampler, cells, source, rng, runtime.threads)
+    control_source = source[subsample(n_paths, CONTROL_PATHS, rng)]
+    control = PathSampler(model, start, stops, runtime, settings.deterministic, gaussian=True)
+    gaussian = _follow(control, cells, control_source, rng, runtime.threads)
+
+    obs = {
+        keys.TIME: np.repeat(stops, n_paths),
+        keys.SOURCE: pd.Categorical.from_codes(np.tile(source, len(stops)), cells.names.astype(object)),
+        keys.SAMPLE: np.tile(np.arange(n_paths, dtype=np.int32) % samples, len(stops)),
+        keys.WEIGHT: weights.ravel(),
+    }
+    adata = simulated_cells(model, obs, coordinates.reshape(-1, course.n_dims), settings.genes, runtime)
+    adata.uns[keys.GAUSSIAN] = {"times": np.array(stops), "cells": gaussian[0], "weights": gaussian[1]}
+    subset = new_cells is not None or len(cells.times) < len(course.rows_at(start))
+    set_record(
+        adata,
+        make_record(
+            "prediction",
+            runtime.seed,
+            {"predict": settings},
+            **about_model(model),
+            start=start,
+            subset=subset,
+        ),
+    )
+    logger.info(f"Moved {len(cells.times):,} cells from time {start:g} to {listing(stops)}.")
+    return adata
+
+
+def _follow(
+    sampler: PathSampler, cells: TimeCourse, source: np.ndarray, rng: np.random.Generator, threads: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates and weights by stop, of a path from each row in `source`."""
+    coordinates = np.empty((len(sampler.stops), len(source), cells.n_dims), cells.coordinates.dtype)
+    weights = np.empty(coordinates.shape[:2])
+
+    def follow(piece: tuple[slice, np.random.Generator]) -> int:
+        rows, own_rng = piece
+        for stop, state in enumerate(sampler.sample_rows(cells, source[rows], own_rng)):
+            coordinates[stop, rows], weights[stop, rows] = state.cells, state.weights
+        return int(rows.stop)
+
+    with track("Predicting", len(source)) as show:
+        for done in in_threads(follow, ((rows, rng.spawn(1)[0]) for rows in chunks(len(source))), threads):
+            show(done)
+    return coordinates, weights
+
+
+def check_size(model: Model, rows: int, genes: bool) -> None:
+    columns = model.course.n_dims + (len(model.require_projection("`genes=True`").genes) if genes else 0)
+    if rows > limits.PREDICTION_ROWS:
+        raise UsageError(
+            f"The result would have {rows:,} rows; the limit is {limits.PREDICTION_ROWS:,}. Ask for fewer "
+            "`samples=` or times."
+        )
+    if rows * columns > limits.PREDICTION_VALUES:
+        raise UsageError(
+            f"The result would hold {rows * columns:,} values ({rows:,} rows of {columns:,}); the limit is "
+            f"{limits.PREDICTION_VALUES:,}. Ask for fewer `samples=` or times, or leave out `genes=True`."
+        )
+
+
+def simulated_cells(
+    model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, runtime: Runtime
+) -> ad.AnnData:
+    """Add k-NN labels, and with `genes` the decoded expression."""
+    course = model.course
+    if course.labels is not None:
+        classifier = LabelClassifier(course.coordinates, course.labels, runtime.seed)
+        codes = np.concatenate(
+            list(
+                in_threads(
+                    classifier.codes,
+                    (coordinates[rows] for rows in chunks(len(coordinates))),
+                    runtime.threads,
+                )
+            )
+        )
+        obs = obs | {
+            keys.LABEL: pd.Categorical.from_codes(codes, course.labels.categories).remove_unused_categories()
+        }
+    parts: dict[str, Any] = {}
+    if genes:
+        projection = model.require_projection("`genes=True`")
+        parts = {"X": projection.decode(coordinates), "var": pd.DataFrame(index=projection.genes)}
+    names = pd.Index(list(map(str, range(len(coordinates)))), dtype=object)
+    return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm={course.rep: coordinates}, **parts)
+
+
+def about_model(model: Model) -> dict[str, Any]:
+    """What a result records of its model, so that later steps need neither flags nor the model's file."""
+    projection = model.course.projection
+    return model.details | {
+        "data": model.record["settings"]["data"],
+        "landmarks": landmarks(model.course),
+        "embedding_mark": None if projection is None else projection.mark,
+    }
+
+
+def _default_stops(model: Model, start: float) -> list[float]:
+    times = [start, *(time for time in model.course.snapshot_times if time > start)]
+    if len(times) < 2:
+        raise UsageError(f"`start={start:g}` is the last time. Give an earlier `to=`, to run backward.")
+    skipped = [time for time in model.details["held_out"] if start < time < times[-1]]
+    middles = [(first + second) / 2 for first, second in pairwise(times)]
+    return sorted({*times[1:], *skipped, *(float(f"{middle:.15g}") for middle in middles)})

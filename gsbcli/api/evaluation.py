@@ -1,0 +1,184 @@
+"""How far predictions and fates can be trusted."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from anndata import AnnData
+
+from gsbcli.analysis.evaluation.merging import merge_pieces
+from gsbcli.analysis.evaluation.metrics import evaluate_prediction
+from gsbcli.analysis.evaluation.validation import inner_times, validate_times
+from gsbcli.analysis.fates.clones import clone_matrix, score_clones
+from gsbcli.api.parameters import documented
+from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.loading import ConfigSource
+from gsbcli.data import keys
+from gsbcli.errors import UsageError
+from gsbcli.growth.factors import given_growth
+from gsbcli.io.artifacts.record import check_record, make_record
+from gsbcli.io.cells import check_snapshots, course_of
+from gsbcli.progress import ProgressCallback
+from gsbcli.training.fitting import check_settings
+
+
+@documented
+def evaluate(
+    prediction: AnnData,
+    data: AnnData,
+    *,
+    max_cells: int | None = None,
+    epsilon: float | None = None,
+    time_key: str | None = None,
+    time_map: Mapping[str, float] | None = None,
+    drop_times: str | float | Sequence[str | float] | None = None,
+    label_key: str | None = None,
+    use_rep: str | None = None,
+    n_dims: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    config: ConfigSource = None,
+) -> dict[str, Any]:
+    """Compare a prediction with the observed cells, beside controls that need no model.
+
+    Parameters
+    ----------
+    prediction
+        From `predict` or `generate`.
+    data
+        The observed cells, in the model's embedding. The model itself serves for the times that it saw.
+    max_cells
+        The most cells on each side of a distance (default: 1500).
+    {shared}
+
+    Returns
+    -------
+    dict
+        What a metrics file holds. Each entry of `times` has `w1`, `w2`, `w_eps`, `energy`, the same for the
+        `controls`, and a `verdict`. `pandas.json_normalize(result["times"])` makes a table of them.
+
+    Examples
+    --------
+    >>> model = gsbcli.fit(cells, hold_out=2, trainer="none")
+    >>> metrics = gsbcli.evaluate(gsbcli.predict(model, start=1, to=2), cells)
+    >>> metrics["times"][0]["seen_in_training"]
+    False
+    """
+    with session(locals(), "evaluate", "data") as settings:
+        require_anndata(prediction=prediction, data=data)
+        return evaluate_prediction(prediction, data, settings.evaluate, settings.data, settings.runtime)
+
+
+@documented
+def validate(
+    cells: AnnData,
+    *,
+    times: float | Sequence[float] | None = None,
+    seeds: int | None = None,
+    noises: float | Sequence[float] | None = None,
+    clone_key: str | None = None,
+    max_cells: int | None = None,
+    epsilon: float | None = None,
+    time_key: str | None = None,
+    time_map: Mapping[str, float] | None = None,
+    drop_times: str | float | Sequence[str | float] | None = None,
+    label_key: str | None = None,
+    use_rep: str | None = None,
+    n_dims: int | None = None,
+    trainer: str | None = None,
+    gaussian_prior: bool | None = None,
+    reference: str | None = None,
+    noise: float | None = None,
+    shrinkage: str | None = None,
+    growth_key: str | None = None,
+    growth_genes: FilePath | None = None,
+    proliferation_set: str | None = None,
+    apoptosis_set: str | None = None,
+    time_unit: str | None = None,
+    estimate_growth: bool | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    config: ConfigSource = None,
+) -> dict[str, Any]:
+    """Leave out each inner time in turn and predict it, and score fates against clones.
+
+    Parameters
+    ----------
+    cells
+        From `preprocess`, or any AnnData with an embedding and a column of times.
+    times
+        The times to leave out (default: each inner one).
+    seeds
+        How many fits of each, with seeds that count up from `seed` (default: 3).
+    noises
+        Noise levels to compare (default: `noise` alone, and a range for clones).
+    clone_key
+        Clone barcodes, as an obs column or a cells × clones matrix in obsm (default: none).
+    max_cells
+        The most cells on each side of a distance (default: 1500).
+    {shared}
+
+    Returns
+    -------
+    dict
+        What a validation file holds: `times`, as from `evaluate` and with a `verdict` each, and with clones
+        also `clones` and `recommended_noise`.
+
+    Examples
+    --------
+    >>> validation = gsbcli.validate(cells, times=2, seeds=1, trainer="none")
+    >>> [entry["time"] for entry in validation["times"]]
+    [2.0]
+    """
+    with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth") as settings:
+        require_anndata(cells=cells)
+        fitting, asked, runtime = settings.for_model, settings.validation, settings.runtime
+        check_settings(fitting)
+        if fitting.fit.from_noise:
+            raise UsageError(
+                "Validation leaves out times of a time course, so it does not apply to fit.from_noise."
+            )
+        course, kept = course_of(cells, settings.data)
+        course = given_growth(course, kept, cells, settings.growth, settings.data)
+        check_snapshots(course)
+        inner_times(course, asked)  # a wrong time is refused before the clones take their while
+        scored = {}
+        if asked.clone_key:
+            clones = score_clones(
+                course, clone_matrix(cells, asked.clone_key)[kept], asked, fitting, settings.fates, runtime
+            )
+            scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
+        result = validate_times(course, asked, fitting, settings.evaluate, runtime) | scored
+        sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": asked}
+        return result | {keys.RECORD: make_record("validation", settings.seed, sections)}
+
+
+def merge_validations(pieces: Sequence[Mapping[str, Any]], *, noise: float | None = None) -> dict[str, Any]:
+    """Merge validations of one time, noise and seed each, as the jobs of a cluster make them.
+
+    Parameters
+    ----------
+    pieces
+        Results of `validate`, each with one seed and one noise level. A piece with clones gives only those.
+    noise
+        The level that the verdicts are for (default: the first).
+
+    Returns
+    -------
+    dict
+        What one call of `validate` would have given.
+
+    Examples
+    --------
+    >>> pieces = [gsbcli.validate(cells, times=2, seeds=1, seed=seed, trainer="none") for seed in (0, 1)]
+    >>> len(gsbcli.merge_validations(pieces)["times"][0]["seeds"])
+    2
+    """
+    if not pieces:
+        raise UsageError("There are no validations to merge.")
+    for number, piece in enumerate(pieces, 1):
+        check_record(piece.get(keys.RECORD), ("validation",), f"Piece {number}")
+    return merge_pieces(copy.deepcopy([dict(piece) for piece in pieces]), noise)

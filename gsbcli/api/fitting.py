@@ -1,0 +1,205 @@
+"""From cells to a model, and the moments and Gaussian bridges that it starts from."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from anndata import AnnData
+
+from gsbcli.analysis.evaluation.normality import make_moments
+from gsbcli.api.parameters import documented
+from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.loading import ConfigSource, load_config
+from gsbcli.data import keys
+from gsbcli.errors import UsageError
+from gsbcli.files import check_output
+from gsbcli.io.artifacts.h5ad import record_of
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.io.cells import data_settings
+from gsbcli.model.moments import read_snapshots, snapshots_of
+from gsbcli.model.prior import make_prior
+from gsbcli.model.storage import model_from_adata, model_to_adata
+from gsbcli.progress import ProgressCallback
+from gsbcli.training.fitting import check_settings, fit_course, observed_course, training_course
+
+
+@documented
+def fit(
+    cells: AnnData,
+    *,
+    times: float | Sequence[float] | None = None,
+    from_noise: bool | None = None,
+    prior: Mapping[str, Any] | FilePath | None = None,
+    checkpoint: FilePath | None = None,
+    resume: bool = False,
+    time_key: str | None = None,
+    time_map: Mapping[str, float] | None = None,
+    drop_times: str | float | Sequence[str | float] | None = None,
+    label_key: str | None = None,
+    use_rep: str | None = None,
+    n_dims: int | None = None,
+    trainer: str | None = None,
+    gaussian_prior: bool | None = None,
+    reference: str | None = None,
+    noise: float | None = None,
+    hold_out: float | Sequence[float] | None = None,
+    shrinkage: str | None = None,
+    growth_key: str | None = None,
+    growth_genes: FilePath | None = None,
+    proliferation_set: str | None = None,
+    apoptosis_set: str | None = None,
+    time_unit: str | None = None,
+    estimate_growth: bool | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    config: ConfigSource = None,
+) -> AnnData:
+    """Fit a bridge between each pair of consecutive snapshots, forward and backward.
+
+    Parameters
+    ----------
+    cells
+        From `preprocess`, or any AnnData with an embedding and a column of times.
+    times
+        Fit only these times (default: all).
+    from_noise
+        Bridge a standard Gaussian to the pooled cells instead, for `generate` (default: False).
+    prior
+        The result of `prior`, or its file (default: worked out from the cells).
+    checkpoint
+        A file in which training saves its state as it goes (default: none).
+    resume
+        Go on from `checkpoint`, if it exists (default: False).
+    {shared}
+
+    Returns
+    -------
+    AnnData
+        The model: the fitted cells, with `uns["gsb_prior"]`, `uns["gsb_weights"]` and the held-out losses
+        in `uns["gsb_history"]`. Keep it with `save` or `write_h5ad`.
+
+    Examples
+    --------
+    >>> model = gsbcli.fit(cells, hold_out=2, trainer="none")
+    >>> sorted(set(model.obs["gsb_time"]))
+    [0.0, 1.0, 4.0, 7.0]
+    """
+    with session(locals(), "fit", "data", "moments", "growth") as settings:
+        require_anndata(cells=cells)
+        if resume and not checkpoint:
+            raise UsageError("`resume=True` needs the `checkpoint=` to go on from.")
+        if checkpoint:
+            check_output(Path(checkpoint))
+        stored = None if prior is None else _artifact(prior, "prior")
+        check_settings(settings.for_model, stored is not None)
+        reading = data_settings(cells, settings.data)
+        model = fit_course(
+            observed_course(cells, settings.for_model),
+            settings.for_model,
+            settings.runtime,
+            {"label_key": reading.label_key, "time_key": reading.time_key},
+            stored,
+            Path(checkpoint) if checkpoint else None,
+            resume,
+        )
+        return model_to_adata(model)
+
+
+@documented
+def moments(
+    cells: AnnData,
+    *,
+    time_key: str | None = None,
+    time_map: Mapping[str, float] | None = None,
+    drop_times: str | float | Sequence[str | float] | None = None,
+    label_key: str | None = None,
+    use_rep: str | None = None,
+    n_dims: int | None = None,
+    hold_out: float | Sequence[float] | None = None,
+    shrinkage: str | None = None,
+    growth_key: str | None = None,
+    growth_genes: FilePath | None = None,
+    proliferation_set: str | None = None,
+    apoptosis_set: str | None = None,
+    time_unit: str | None = None,
+    estimate_growth: bool | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    config: ConfigSource = None,
+) -> dict[str, Any]:
+    """Compute each snapshot's mean and covariance, and check how near to Gaussian it is.
+
+    Parameters
+    ----------
+    cells
+        From `preprocess`, or any AnnData with an embedding and a column of times. A model gives the moments
+        that it was fitted with.
+    {shared}
+
+    Returns
+    -------
+    dict
+        What a moments file holds. Each of its `snapshots` has `time`, `n_cells`, `mean`, `covariance` and
+        `normality`.
+
+    Examples
+    --------
+    >>> [snapshot["time"] for snapshot in gsbcli.moments(cells)["snapshots"]]
+    [0.0, 1.0, 2.0, 4.0, 7.0]
+    """
+    with session(locals(), "fit", "data", "moments", "growth") as settings:
+        require_anndata(cells=cells)
+        if record_of(cells).get("kind") == "model":
+            model = model_from_adata(cells)
+            model.require_time_course("moments")
+            return make_moments(model.course, model.snapshots(), model.settings, settings.seed)
+        course = training_course(
+            observed_course(cells, settings.for_model), settings.for_model, settings.seed
+        )
+        return make_moments(course, snapshots_of(course, settings.moments), settings.for_model, settings.seed)
+
+
+@documented
+def prior(
+    moments: Mapping[str, Any] | FilePath,
+    *,
+    reference: str | None = None,
+    noise: float | None = None,
+    config: ConfigSource = None,
+) -> dict[str, Any]:
+    """Solve the Gaussian bridge of each interval, in closed form.
+
+    Parameters
+    ----------
+    moments
+        The result of `moments`, or its file.
+    {shared}
+
+    Returns
+    -------
+    dict
+        What a prior file holds. Each of its `intervals` has `start`, `end`, `reference`, `noise`,
+        `sigma_star_squared`, `bures_wasserstein_distance` and `cross_covariance`.
+
+    Examples
+    --------
+    >>> prior = gsbcli.prior(gsbcli.moments(cells), noise=0.5)
+    >>> round(prior["intervals"][0]["noise"], 3)
+    0.5
+    """
+    with session(locals()) as settings:
+        content, name = _artifact(moments, "moments")
+        made_with = load_config({"moments": content[keys.RECORD].get("settings", {}).get("moments") or {}})
+        fitting = settings.for_model.model_copy(update={"moments": made_with.moments})
+        return make_prior(read_snapshots(content, name), fitting, settings.seed)
+
+
+def _artifact(source: Mapping[str, Any] | FilePath, kind: str) -> tuple[Mapping[str, Any], str]:
+    """Its content, and what messages call it."""
+    if not isinstance(source, Mapping):
+        return read_artifact(Path(source), (kind,)), str(source)
+    check_record(source.get(keys.RECORD), (kind,), "The mapping")
+    return source, "in memory" if kind == "prior" else "The result of `gsbcli.moments`"

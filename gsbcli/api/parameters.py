@@ -1,0 +1,72 @@
+"""The text of parameters that several public functions share, so that it stands once."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = {
+    "time_key": "The obs column with each cell's time (default: the one that `preprocess` used).",
+    "time_map": 'Numbers for time labels that cannot be read, such as `{"adult": 30}` (default: none).',
+    "drop_times": "Time labels whose cells are left out (default: none).",
+    "label_key": "The obs column with cell types or clusters (default: the one that `preprocess` used).",
+    "condition_key": "The obs column with each cell's arm of the experiment, such as its treatment. No path "
+    "crosses between arms (default: the one that `preprocess` used).",
+    "replicate_key": "The obs column with each cell's dish or animal "
+    "(default: the one that `preprocess` used).",
+    "use_rep": 'The embedding in obsm, or "X" for the expression itself (default: "X_pca").',
+    "n_dims": "How many leading dimensions to use (default: up to 30 principal components).",
+    "layer": 'The matrix to read: "X", "raw" or a layer (default: where the counts are).',
+    "content": '"counts", "normalised", "logged", "scaled" or "coordinates" (default: "auto").',
+    "gene_key": "The var column with gene symbols (default: found by its name).",
+    "genome": "The genome to read, where Cell Ranger wrote several (default: the only one).",
+    "genes_in": 'Whether a table has its genes in "rows" or "columns" (default: told from the names).',
+    "encoding": 'The encoding of text files, such as "cp1252" (default: detected).',
+    "decimal": 'The decimal mark of text files, "point" or "comma" (default: detected).',
+    "metadata": "A table of cell columns, which is joined to the cells by name (default: none).",
+    "cell_key": "The column of `metadata` with the cells' names (default: the one that matches).",
+    "noise": "How far paths stray, as a share of the cells' variance (default: 0.1).",
+    "reference": 'The reference process: "bm", "ve", "vp", "subvp", "ou" or "bdt" (default: "bm").',
+    "trainer": '"matching" is fast, "likelihood" is the paper\'s, "none" keeps the Gaussian bridge, and '
+    '"score" is a baseline for generation (default: "matching").',
+    "gaussian_prior": "False trains from the bare reference, as a baseline (default: True).",
+    "hold_out": "Times to leave out of the fit (default: none).",
+    "shrinkage": '"ledoit-wolf" steadies the covariances of small snapshots (default: "none").',
+    "growth_key": "The obs column with the factor by which each cell multiplies in one unit of time "
+    "(default: no growth).",
+    "growth_genes": "A GMT file with proliferation and apoptosis gene sets, from which growth is scored "
+    "(default: none).",
+    "proliferation_set": "Its name in `growth_genes` (default: found by its name).",
+    "apoptosis_set": "Its name in `growth_genes` (default: found by its name).",
+    "time_unit": '"minutes", "hours", "days" or "weeks", for `growth_genes` (default: read from the name of '
+    "the time column).",
+    "estimate_growth": "Estimate growth from the snapshots, by unbalanced transport (default: False).",
+    "start_labels": "Start only from cells with these labels (default: all).",
+    "start_cells": "Start only from the cells with these names (default: all).",
+    "epsilon": "The ε of W_ε (default: 5% of the mean squared distance between observed cells).",
+    "seed": "Seed of all random numbers (default: 0).",
+    "device": 'Where networks run: "cpu", "cuda", "cuda:N" or "mps" (default: "auto", a CUDA GPU if there '
+    "is one).",
+    "threads": "CPU threads (default: all).",
+    "progress": "A function that is told what is being done, and the share that is finished (default: a bar, "
+    "in a terminal or notebook).",
+    "config": "Further settings, as a YAML file or a mapping. An argument beats them (default: none).",
+}
+_PLACEHOLDER = "{shared}"
+
+
+def documented(function: Function) -> Function:
+    """Put the shared text, of each parameter that the docstring does not explain, in place of `{shared}`."""
+    text = inspect.cleandoc(function.__doc__ or "")
+    if _PLACEHOLDER in text:  # Python can be told to drop docstrings
+        own = set(re.findall(r"^\w+$", text, re.MULTILINE))
+        entries = [
+            f"{name}\n{textwrap.fill(_SHARED[name], 100, initial_indent='    ', subsequent_indent='    ')}"
+            for name in inspect.signature(function).parameters
+            if name not in own
+        ]
+        function.__doc__ = text.replace(_PLACEHOLDER, "\n".join(entries))
+    return function

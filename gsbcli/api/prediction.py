@@ -1,0 +1,112 @@
+"""Cells at other times, and new cells from noise."""
+
+from collections.abc import Sequence
+
+from anndata import AnnData
+
+from gsbcli.analysis.prediction.generation import generate_cells
+from gsbcli.analysis.prediction.paths import predict_cells
+from gsbcli.api.parameters import documented
+from gsbcli.api.session import require_anndata, session
+from gsbcli.config.loading import ConfigSource
+from gsbcli.model.storage import model_from_adata
+from gsbcli.progress import ProgressCallback
+
+
+@documented
+def predict(
+    model: AnnData,
+    *,
+    start: float | None = None,
+    to: float | Sequence[float] | None = None,
+    cells: AnnData | None = None,
+    samples: int | None = None,
+    genes: bool | None = None,
+    deterministic: bool | None = None,
+    start_labels: str | Sequence[str] | None = None,
+    start_cells: Sequence[str] | None = None,
+    layer: str | None = None,
+    content: str | None = None,
+    gene_key: str | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    config: ConfigSource = None,
+) -> AnnData:
+    """Move cells to other times, forward or backward.
+
+    Parameters
+    ----------
+    model
+        From `fit`.
+    start
+        The time to start at (default: the first).
+    to
+        Times within the fitted range (default: the later snapshots, their midpoints, and held-out times).
+    cells
+        New cells to start from, all taken to be at `start` (default: the fitted cells of that time).
+    samples
+        Paths from each cell (default: 1).
+    genes
+        Also decode to log-normalised expression, in `X` (default: False).
+    deterministic
+        Follow the probability-flow ODE, which has one path for each cell (default: False).
+    {shared}
+
+    Returns
+    -------
+    AnnData
+        A row for each path and time. `obs` has `gsb_time`, `gsb_source` (the starting cell), `gsb_sample`,
+        `gsb_weight` and `gsb_label`, and `obsm` has the coordinates under the embedding's key.
+
+    Examples
+    --------
+    >>> day3 = gsbcli.predict(model, start=2, to=3)
+    >>> day3.n_obs == sum(model.obs["gsb_time"] == 2)
+    True
+    """
+    with session(locals(), "predict", "data") as settings:
+        require_anndata(model=model, cells=cells)
+        return predict_cells(
+            model_from_adata(model), settings.predict, settings.data, settings.runtime, cells
+        )
+
+
+@documented
+def generate(
+    model: AnnData,
+    *,
+    samples: int | None = None,
+    genes: bool | None = None,
+    seed: int | None = None,
+    device: str | None = None,
+    threads: int | None = None,
+    config: ConfigSource = None,
+) -> AnnData:
+    """Draw new cells from a model that was fitted from noise.
+
+    Parameters
+    ----------
+    model
+        From `fit` with `from_noise=True`.
+    samples
+        How many cells to draw (default: 1000).
+    genes
+        Also decode to log-normalised expression, in `X` (default: False).
+    {shared}
+
+    Returns
+    -------
+    AnnData
+        The new cells, with coordinates in `obsm` under the embedding's key, and `obs["gsb_label"]`.
+
+    Examples
+    --------
+    >>> day7 = gsbcli.fit(cells, from_noise=True, times=7, trainer="none")
+    >>> gsbcli.generate(day7, samples=50).n_obs
+    50
+    """
+    with session(locals(), "generate") as settings:
+        require_anndata(model=model)
+        return generate_cells(model_from_adata(model), settings.generate, settings.runtime)

@@ -1,0 +1,96 @@
+"""What every public function does first: turn its arguments into settings, and set up the run."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from pydantic.fields import FieldInfo
+from threadpoolctl import threadpool_limits
+
+from gsbcli.config.loading import load_config
+from gsbcli.config.schema import Config
+from gsbcli.devices import check_device, torch_threads
+from gsbcli.errors import UsageError
+from gsbcli.log import silenced
+from gsbcli.progress import ProgressCallback, current_callback, reporting_to
+from gsbcli.progress_bars import can_draw, progress_bars
+
+FilePath = str | PathLike[str]
+_TOP_LEVEL = ("seed", "device", "threads", "noise")
+# Arguments that are not named as a field of their function's sections.
+_RENAMED = {
+    "reference": ("reference", "name"),
+    "growth_key": ("growth", "key"),
+    "growth_genes": ("growth", "gene_sets"),
+    "estimate_growth": ("growth", "estimate"),
+    "lineage_map": ("annotate", "map"),
+}
+
+
+@contextmanager
+def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
+    """Call it first, with `locals()`. An argument that is named as a field of one of `sections` sets it."""
+    given, names = {}, {}
+    for name, value in arguments.items():
+        if value is not None and (setting := _setting_of(name, sections)):
+            key, field = setting
+            given[key], names[key] = _plain(value, field), f"`{name}=`"
+    if arguments.get("start_labels") is not None and not len(arguments["start_labels"]):
+        raise UsageError("`start_labels=` is empty, so no cell would start.")
+    settings = load_config(arguments["config"], given, names)
+    with running(settings, arguments.get("progress")):
+        yield settings
+
+
+@contextmanager
+def running(settings: Config, progress: ProgressCallback | None = None) -> Iterator[None]:
+    """The device, threads and progress of one call."""
+    check_device(settings.device)
+    with ExitStack() as stack:
+        stack.enter_context(silenced(settings.quiet))
+        callback = progress or current_callback()
+        if callback is None and can_draw():
+            callback = stack.enter_context(progress_bars())
+        stack.enter_context(reporting_to(callback))
+        if settings.threads:
+            stack.enter_context(threadpool_limits(settings.threads))
+            if "torch" in sys.modules:  # otherwise it takes the limit as it loads, or when training starts
+                stack.enter_context(torch_threads(settings.threads))
+        yield
+
+
+def require_anndata(**arguments: object) -> None:
+    """None passes, for an optional argument."""
+    from anndata import AnnData
+
+    for name, value in arguments.items():
+        if value is not None and not isinstance(value, AnnData):
+            raise UsageError(
+                f"Expected an AnnData as {name}, not a {type(value).__name__}. `gsbcli.load` opens a file."
+            )
+
+
+def _setting_of(name: str, sections: tuple[str, ...]) -> tuple[str, FieldInfo] | None:
+    """The dotted key that an argument sets."""
+    if name in _TOP_LEVEL:
+        return name, Config.model_fields[name]
+    for section, key in [_RENAMED[name]] if name in _RENAMED else [(section, name) for section in sections]:
+        outer: Any = Config.model_fields[section]
+        if field := outer.annotation.model_fields.get(key):
+            return f"{outer.alias or section}.{field.alias or key}", field
+    return None
+
+
+def _plain(value: Any, field: FieldInfo) -> Any:
+    """One value serves where several may stand, and so do arrays, sets and paths."""
+    if isinstance(value, PathLike):
+        return str(value)
+    if "tuple[" in str(field.annotation):
+        several = sorted(value) if isinstance(value, set) else value
+        return np.atleast_1d(np.asarray(several, dtype=object)).tolist()
+    if isinstance(value, Mapping):
+        return {str(key): item for key, item in value.items()}
+    return value.item() if isinstance(value, np.generic) else value

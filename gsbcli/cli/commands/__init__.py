@@ -1,0 +1,1 @@
+"""A thin module for each command: parse, call the API, print. Heavy imports stay inside the commands."""

@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gsbcli
+from gsbcli.cli.command import Output, command
+from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS, Cells
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+_PLOT = "Draw histograms with the fitted curves, as .png, .pdf or .svg."
+
+
+@command(*CELLS_FLAGS, HOLD_OUT, *MOMENTS_FLAGS)
+def moments(
+    cells: Cells,
+    output: Output,
+    config: "Config",
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
+) -> Path:
+    """Each snapshot's mean and covariance, and how near to Gaussian it is."""
+    from gsbcli.cli.summaries.model import show_normality
+    from gsbcli.files import all_or_none, check_output
+    from gsbcli.io.cells import course_of, read_cells
+    from gsbcli.log import silenced
+
+    check_output(output, [cells])
+    if plot:
+        from gsbcli.pl.gaussian_figure import gaussian_figure
+        from gsbcli.pl.plot_files import check_plot, write_plot
+
+        check_plot(plot, output, [cells, *config.named_files()])
+    adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
+    content = gsbcli.moments(adata, config=config)
+    show_normality(content)
+    with all_or_none():
+        gsbcli.save(content, output, inputs=[cells])
+        if plot:
+            with silenced():
+                course = course_of(adata, config.data)[0]
+            write_plot(lambda: gaussian_figure(course, content["snapshots"]), plot)
+    return output

@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gsbcli
+from gsbcli.cli.command import Flag, Output, all_commas, command
+from gsbcli.cli.flags.inputs import READ_FLAGS
+from gsbcli.cli.flags.model import ModelFile, start_flags
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+
+@command(
+    Flag("--from", "predict.from", float, "The time to start at.  [default: the first]", "T"),
+    Flag(
+        "--to",
+        "predict.to",
+        list[str],
+        "Times to move to.  [default: later snapshots and midpoints]",
+        "T,T,...",
+        all_commas,
+    ),
+    *start_flags("predict", "1"),
+    Flag("--genes", "predict.genes", bool, "Also decode to expression, in X."),
+    Flag("--deterministic", "predict.deterministic", bool, "Follow the probability-flow ODE."),
+    *READ_FLAGS,
+)
+def predict(
+    model: ModelFile,
+    output: Output,
+    config: "Config",
+    cells: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="New cells to start from, in any format.")
+    ] = None,
+) -> Path:
+    """Move cells to other times, forward or backward."""
+    from gsbcli.files import check_output
+    from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
+
+    check_output(output, [model, cells])
+    fitted, new = read_h5ad(model, ("model",)), None
+    if cells:
+        from gsbcli.io.readers import read_inputs
+
+        new = read_inputs([cells], config.for_inputs)
+    write_h5ad(gsbcli.predict(fitted, cells=new, config=config), output, [model, cells])
+    return output

@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gsbcli
+from gsbcli.cli.command import Output, command
+from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+_INPUTS = ".h5ad, zarr, loom, Cell Ranger folders or .h5, CSV or TSV; or one sample sheet."
+_PLOT = "Draw QC and explained variance, as .png, .pdf or .svg."
+
+
+@command(*PREPROCESS_FLAGS)
+def preprocess(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help=_INPUTS)],
+    output: Output,
+    config: "Config",
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
+) -> Path:
+    """From counts to cells ready for fitting: QC, normalisation, variable genes and PCA."""
+    from gsbcli.cli.summaries.cells import show_qc
+    from gsbcli.files import all_or_none
+
+    if plot:
+        from gsbcli.pl.plot_files import check_plot, write_plot
+        from gsbcli.pl.qc_figure import qc_figure
+
+        check_plot(plot, output, gsbcli.input_files(inputs, config=config))
+    with all_or_none():
+        cells = gsbcli.preprocess(inputs, output=output, config=config)
+        show_qc(cells)
+        if plot:
+            write_plot(lambda: qc_figure(cells), plot)
+    return output

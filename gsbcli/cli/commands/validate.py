@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import gsbcli
+from gsbcli.cli.command import Flag, Output, command, commas
+from gsbcli.cli.flags.model import (
+    CELLS_FLAGS,
+    EVALUATE_FLAGS,
+    MOMENTS_FLAGS,
+    PRIOR_FLAGS,
+    TRAINER_FLAGS,
+    Cells,
+)
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config
+
+CLONE_KEY = Flag(
+    "--clone-key", "validate.clone_key", str, "Clone barcodes: an obs column or an obsm matrix.", "KEY"
+)
+
+
+@command(
+    Flag("--seeds", "validate.seeds", int, "How many seeds, counting up from --seed.  [default: 3]", "N"),
+    Flag(
+        "--noises",
+        "validate.noises",
+        str,
+        "Noise levels to compare.  [with clones: 0.1 to 10]",
+        "X,X,...",
+        commas,
+    ),
+    Flag(
+        "--times", "validate.times", str, "Times to leave out.  [default: each inner one]", "T,T,...", commas
+    ),
+    CLONE_KEY,
+    *PRIOR_FLAGS,
+    *TRAINER_FLAGS,
+    *EVALUATE_FLAGS,
+    *CELLS_FLAGS,
+    *MOMENTS_FLAGS,
+)
+def validate(cells: Cells, output: Output, config: "Config") -> Path:
+    """How far to trust a model: leave out each inner time, and score fates against clones."""
+    from gsbcli.cli.summaries.evaluation import show_validation
+    from gsbcli.cli.summaries.fates import show_clones
+    from gsbcli.files import check_output
+    from gsbcli.io.cells import read_cells
+
+    check_output(output, [cells])
+    result = gsbcli.validate(read_cells(cells, config.data, bool(config.growth.gene_sets)), config=config)
+    show_validation(result)
+    if "clones" in result:
+        show_clones(result["clones"])
+    gsbcli.save(result, output, inputs=[cells])
+    return output

@@ -1,0 +1,1 @@
+"""gsb's own files: their kinds and records, and how each is read and written."""

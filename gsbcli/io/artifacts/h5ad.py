@@ -1,0 +1,68 @@
+"""Read and write .h5ad files, and the record inside gsb's own."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import h5py
+
+from gsbcli.data import keys
+from gsbcli.errors import GsbError, UsageError
+from gsbcli.files import check_input, writing
+from gsbcli.io.artifacts.hdf5 import store_anndata
+from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
+from gsbcli.io.artifacts.record import check_record, describe_inputs, from_uns, to_uns
+
+
+def record_of(adata: ad.AnnData) -> dict[str, Any]:
+    """Empty for data that gsb did not write."""
+    stored = adata.uns.get(keys.RECORD)
+    return from_uns(stored) if isinstance(stored, Mapping) else {}
+
+
+def set_record(adata: ad.AnnData, record: Mapping[str, Any]) -> None:
+    adata.uns[keys.RECORD] = to_uns(record)
+
+
+def details_of(adata: ad.AnnData) -> dict[str, Any]:
+    return record_of(adata).get("details") or {}
+
+
+def add_details(adata: ad.AnnData, **details: Any) -> None:
+    set_record(adata, record_of(adata) | {"details": details_of(adata) | details})
+
+
+def read_h5ad(
+    path: Path, kinds: tuple[str, ...] = (), expression: bool = True, layers: bool = True
+) -> ad.AnnData:
+    """Open an .h5ad of one of `kinds` (empty: any). What is not asked for stays on disk."""
+    check_input(path)
+    with reading(path):
+        if not h5py.is_hdf5(path):
+            _refuse_other_format(path, kinds)
+        with h5py.File(path, "r") as file:
+            if "obs" not in file:
+                raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsbcli.preprocess` reads other formats.")
+            check_record(stored_record(file), kinds, str(path))
+            if not (expression and layers) and file.attrs.get("encoding-type") == "anndata":
+                wanted = ("obs", "var", "obsm", "varm", "uns", *["X"] * expression)
+                parts = [name for name in wanted if name in file]
+                return ad.AnnData(**{name: ad.io.read_elem(file[name]) for name in parts})
+        return ad.read_h5ad(path)
+
+
+def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
+    if path.stat().st_size == 0:
+        raise GsbError(f"{path} is empty (0 bytes), so it may be truncated. Copy or make it again.")
+    if kind := kind_of_yaml(path):
+        check_record({"kind": kind}, kinds or ("cells",), str(path))
+    needed = f"a {kinds[0]} file" if kinds else "an .h5ad file; `gsbcli.preprocess` reads other formats"
+    raise UsageError(f"{path} is not an .h5ad file. This command needs {needed}.")
+
+
+def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    if described := describe_inputs(inputs):
+        set_record(adata, record_of(adata) | {"inputs": described})
+    with writing(path) as temporary:
+        store_anndata(adata, temporary)

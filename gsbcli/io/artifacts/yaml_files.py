@@ -1,0 +1,48 @@
+"""Read and write the YAML artifacts."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gsbcli import limits
+from gsbcli.data import keys
+from gsbcli.errors import GsbError, UsageError
+from gsbcli.files import write_text
+from gsbcli.io.artifacts.kinds import first_line, is_hdf5, kind_of_yaml, read_record
+from gsbcli.io.artifacts.record import MADE_BY, check_record, describe_inputs
+from gsbcli.yaml_text import dump_yaml, read_yaml
+
+
+def artifact_text(content: Mapping[str, Any], inputs: Iterable[Path | None] = ()) -> str:
+    """The record comes last: the results are what a reader wants first, and a cut file loses its record."""
+    record = dict(content[keys.RECORD])
+    record["inputs"] = describe_inputs(inputs) or record["inputs"]
+    record["kind"] = record.pop("kind")
+    body = {key: value for key, value in content.items() if key != keys.RECORD}
+    return f"{first_line(record['kind'])}\n{dump_yaml(body | {keys.RECORD: record})}"
+
+
+def write_artifact(content: Mapping[str, Any], path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    write_text(artifact_text(content, inputs), path)
+
+
+def read_artifact(path: Path, kinds: tuple[str, ...] = ()) -> dict[str, Any]:
+    if is_hdf5(path):
+        check_record(read_record(path), kinds, str(path))
+        raise UsageError(f"{path} is an .h5ad file, where a YAML file is needed.")
+    announced = kind_of_yaml(path)
+    cut = f"{path} is truncated or damaged: it starts as a {announced} file but does not end as one."
+    try:
+        content = read_yaml(path, limits.YAML_ARTIFACT_BYTES, limits.YAML_ARTIFACT_VALUES)
+    except GsbError as error:
+        if announced and error.__cause__:
+            raise GsbError(f"{cut}\n{error}") from error
+        raise
+    record = content.get(keys.RECORD) if isinstance(content, dict) else None
+    if not isinstance(record, dict) or record.get("kind") not in list(MADE_BY):
+        if announced:
+            raise GsbError(f"{cut} Make it again.")
+        check_record(record, kinds, str(path))
+        raise UsageError(f"{path} is not a file that gsb wrote.")
+    check_record(record, kinds, str(path))
+    return dict(content)

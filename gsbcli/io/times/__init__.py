@@ -1,0 +1,1 @@
+"""From time labels to numbers."""

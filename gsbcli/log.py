@@ -1,0 +1,52 @@
+"""Notes go to the standard logger `gsbcli`, and warnings to the `warnings` module, as `GsbWarning`."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+from gsbcli.errors import GsbWarning
+
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+logger = logging.getLogger("gsbcli")
+logger.addFilter(lambda _: not is_silenced())
+
+
+def is_silenced() -> bool:
+    return _silent.get()
+
+
+@contextmanager
+def silenced(silent: bool = True) -> Iterator[None]:
+    """Inside, there are no notes and no progress. Warnings still pass."""
+    token = _silent.set(silent or _silent.get())
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def warn(message: str) -> None:
+    """The warning points at the user's own line, however deep it arose."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("gsbcli", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GsbWarning, stacklevel=level)
+
+
+@contextmanager
+def only_gsb_warnings() -> Iterator[None]:
+    """Drop the warnings of other libraries. Like `catch_warnings`, this is not for worker threads."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    finally:
+        for warning in caught:
+            if issubclass(warning.category, GsbWarning):
+                warn(str(warning.message))

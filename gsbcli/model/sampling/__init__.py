@@ -1,0 +1,1 @@
+"""Draw paths of a fitted model."""

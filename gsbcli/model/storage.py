@@ -1,0 +1,130 @@
+"""A model as one self-contained AnnData. The keys in this module are the file format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli.bridge.gaussian import Gaussian
+from gsbcli.bridge.interval import Interval
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.data.projection import Projection
+from gsbcli.errors import GsbError
+from gsbcli.io.artifacts.h5ad import record_of, set_record
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.model.drift_basis import DriftBasis
+from gsbcli.model.fitted import DriftNetworks, Model
+from gsbcli.model.prior import read_reference
+from gsbcli.yaml_text import dump_yaml, parse_yaml
+
+
+def model_to_adata(model: Model) -> ad.AnnData:
+    course = model.course
+    columns = {keys.TIME: course.times, keys.LABEL: course.labels, keys.GROWTH: course.growth}
+    uns = {
+        keys.PRIOR: _numbered([_store_interval(interval) for interval in model.intervals]),
+        keys.BENDS: model.bends,
+        keys.WEIGHTS: model.networks and _store_networks(model.networks),
+        keys.HISTORY: model.history,
+        keys.PROJECTION: course.projection and course.projection.to_uns(),
+    }
+    obs = pd.DataFrame(_present(columns), course.names)
+    adata = ad.AnnData(obs=obs, obsm={course.rep: course.coordinates.copy()}, uns=_present(uns))
+    set_record(adata, model.record)
+    return adata
+
+
+def model_from_adata(adata: ad.AnnData) -> Model:
+    record = record_of(adata)
+    check_record(record, ("model",), "The model")
+    try:
+        obs, rep = adata.obs, record["details"]["use_rep"]
+        course = TimeCourse(
+            adata.obs_names,
+            np.asarray(adata.obsm[rep]),
+            obs[keys.TIME].to_numpy(),
+            rep,
+            labels=pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else None,
+            growth=obs[keys.GROWTH].to_numpy() if keys.GROWTH in obs else None,
+            projection=Projection.from_uns(adata.uns.get(keys.PROJECTION)),
+        )
+        intervals = [_read_interval(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
+        trained = record["details"]["trainer"] != "none"
+        networks = _read_networks(adata.uns[keys.WEIGHTS]) if trained else None
+        return Model(course, intervals, networks, adata.uns.get(keys.HISTORY), record, adata.uns[keys.BENDS])
+    except (KeyError, TypeError, ValueError) as error:
+        raise GsbError(f"The model is damaged: {error} is missing or unreadable. Fit it again.") from error
+
+
+def _present(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _numbered(items: list[Any]) -> dict[str, Any]:
+    """uns takes no lists of mappings."""
+    return {str(number): item for number, item in enumerate(items)}
+
+
+def _in_order(numbered: Mapping[str, Any]) -> list[Any]:
+    return [numbered[str(number)] for number in range(len(numbered))]
+
+
+def _store_interval(interval: Interval) -> dict[str, Any]:
+    return {
+        "start": interval.start,
+        "end": interval.end,
+        "reference": dump_yaml(interval.reference.describe()),
+        "source": {"mean": interval.source.mean, "factor": interval.source.factor},
+        "target": {"mean": interval.target.mean, "factor": interval.target.factor},
+    }
+
+
+def _read_interval(stored: Mapping[str, Any]) -> Interval:
+    source, target = (Gaussian(stored[end]["mean"], stored[end]["factor"]) for end in ("source", "target"))
+    reference = read_reference(parse_yaml(stored["reference"], "The stored reference"), len(source.mean))
+    return Interval(float(stored["start"]), float(stored["end"]), source, target, reference)
+
+
+def _store_networks(networks: DriftNetworks) -> dict[str, Any]:
+    return {
+        "width": networks.width,
+        "depth": networks.depth,
+        "weights": networks.weights,
+        "frames": _numbered([_numbered([_store_basis(basis) for basis in pair]) for pair in networks.bases]),
+    }
+
+
+def _read_networks(stored: Mapping[str, Any]) -> DriftNetworks:
+    bases = [[_read_basis(one) for one in _in_order(pair)] for pair in _in_order(stored["frames"])]
+    return DriftNetworks(int(stored["width"]), int(stored["depth"]), stored["weights"], bases)
+
+
+def _store_basis(basis: DriftBasis) -> dict[str, Any]:
+    return _present(
+        {
+            "origin": basis.origin,
+            "target": basis.target,
+            "basis": basis.axes,
+            "gains": basis.gains,
+            "unit": basis.unit,
+            "noise": basis.noise,
+            "spread": basis.spread,
+            "covariances": basis.covariances,
+        }
+    )
+
+
+def _read_basis(stored: Mapping[str, Any]) -> DriftBasis:
+    return DriftBasis(
+        origin=stored["origin"],
+        target=stored["target"],
+        axes=stored["basis"],
+        gains=stored["gains"],
+        unit=stored["unit"],
+        noise=stored["noise"],
+        spread=stored["spread"],
+        covariances=stored.get("covariances"),
+    )

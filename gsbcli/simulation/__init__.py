@@ -1,1 +1,0 @@
-"""Synthetic time courses whose answers are known."""

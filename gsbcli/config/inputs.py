@@ -21,6 +21,7 @@ class DataSettings(Section):
     n_dims: Count | None = None
     time_map: dict[str, float] = {}  # noqa: RUF012
     drop_times: tuple[str, ...] = ()
+    assay: str | None = None
     layer: str | None = None
     content: Literal["auto", "counts", "normalised", "logged", "scaled", "coordinates"] = "auto"
     gene_key: str | None = None
@@ -59,6 +60,8 @@ class PreprocessSettings(Section):
     target_sum: Positive | None = None
     n_top_genes: Count = 4000
     n_components: Count = 30
+    batch_key: str | None = None
+    umap: bool = False
     stream: Literal["auto", "always", "never"] = "auto"
     chunk_cells: Count | None = None
     scheduler: str | None = None
@@ -82,3 +85,7 @@ class InputSettings(Section):
 class SimulateSettings(Section):
     n_cells: Annotated[Count, Field(le=20_000_000)] | None = None
     n_genes: Annotated[Count, Field(le=100_000)] | None = None
+    conditions: Annotated[Count, Field(le=1000)] | tuple[str, ...] | None = None  # how many, or their names
+    fate_shift: float | None = None
+    replicates: Annotated[Count, Field(le=1000)] | None = None
+    batches: Annotated[Count, Field(le=100)] | None = None

@@ -3,6 +3,9 @@
 A cell's state is its maturity and a point in a plane. In the plane it diffuses, pulled toward each branch in
 proportion to the probability of ending there. That process is Brownian motion with a hidden constant
 drift, so its fate probabilities are known exactly.
+
+Conditions and replicates start alike. Where their shares differ, just enough cells turn to another branch at
+day 0. A batch multiplies each gene by a factor of its own, and changes no cell's state.
 """
 
 import anndata as ad
@@ -11,6 +14,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from gsbcli.data import keys
+from gsbcli.datasets.design import Design, condition_shares, draw_batches, replicate_shares
 from gsbcli.errors import UsageError
 
 DAYS = np.array([0.0, 1.0, 2.0, 4.0, 7.0])
@@ -21,36 +25,82 @@ _HEAD_START = 0.6  # days of diffusion before the first snapshot, which prime th
 _VOLATILITY = 0.65  # against a drift of 1 a day
 _COMMITTED = 0.95
 _POOR_SHARE = 0.04
+_SHIFTED_BRANCH = "neuron"
+_BATCH_EFFECT = 0.4  # the standard deviation of a gene's log factor
+_BATCH_LEANING = 0.4  # each batch also raises one branch's genes, as ambient RNA does, which misleads fates
 _VALUES_PER_CHUNK = 5_000_000
 
 
-def simulate_branching(n_cells: int, n_genes: int, seed: int) -> ad.AnnData:
+def simulate_branching(n_cells: int, n_genes: int, seed: int, design: Design | None = None) -> ad.AnnData:
     if n_cells < 50 or n_genes < 20:
         raise UsageError(f"Simulating needs at least 50 cells and 20 genes, not {n_cells} and {n_genes}.")
-    rng = np.random.default_rng(seed)
+    design = design or Design()
+    design.check(n_cells // len(DAYS))
+    # A stream each, so that the same cells can be had with and without batches.
+    rng, arm_rng, batch_rng = (np.random.default_rng(key) for key in (seed, (seed, 1), (seed, 2)))
     day = DAYS[np.arange(n_cells) * len(DAYS) // n_cells]
     maturity = day / DAYS[-1] + 0.05 * rng.standard_normal(n_cells)
-    position, fates = _draw_positions(day, rng)
+    branch, position, fates = _draw_positions(day, rng)
+    columns, uns = {}, {}
+    if design.conditions or design.replicates:
+        by_condition = condition_shares(design, pd.Series(_SHARES, BRANCHES), _SHIFTED_BRANCH)
+        dishes = replicate_shares(design, by_condition, arm_rng)
+        dish = np.arange(n_cells) % len(dishes)
+        for number, shares in enumerate(dishes[list(BRANCHES)].to_numpy()):
+            own = dish == number
+            position[own], fates[own] = _turn(branch[own], position[own], day[own], shares, arm_rng)
+        for name, asked in (("condition", design.conditions), ("replicate", design.replicates)):
+            if asked:
+                columns[name] = pd.Categorical(dishes[name], dishes[name].unique())[dish]
+        uns["true_shares"] = by_condition
+        if design.replicates:
+            uns["true_replicate_shares"] = dishes
     committed = ((fates.max(axis=1) > _COMMITTED) & (maturity > 0.2)) | (day == DAYS[-1])
     poor = rng.random(n_cells) < _POOR_SHARE
 
     genes, baseline, loadings = _draw_genes(n_genes, rng)
     programmes = np.column_stack([maturity, np.tanh(position @ _DIRECTIONS.T / 3.5)])
+    if design.batches:
+        columns["batch"] = draw_batches(design.batches, day, batch_rng)
+        effects = batch_rng.normal(0, _BATCH_EFFECT, (design.batches, n_genes))
+        effects += _BATCH_LEANING * loadings[1 + np.arange(design.batches) % len(BRANCHES)]
+        programmes = np.column_stack([programmes, np.eye(design.batches)[columns["batch"].codes]])
+        loadings = np.vstack([loadings, effects - effects.mean(axis=0)])
     counts = _draw_counts(programmes, baseline, loadings, genes.index.str.startswith("MT-"), poor, rng)
 
     names = pd.Index([f"cell{number}" for number in range(n_cells)])
     labels = np.where(committed, np.array(BRANCHES)[fates.argmax(axis=1)], "progenitor")
-    obs = {"day": day, "cell_type": pd.Categorical(labels), "true_committed": committed, "true_poor": poor}
-    true_fates = pd.DataFrame(fates, index=names, columns=list(BRANCHES))
-    return ad.AnnData(counts, pd.DataFrame(obs, index=names), genes, obsm={keys.TRUE_FATES: true_fates})
+    obs = {"day": day, "cell_type": pd.Categorical(labels), **columns}
+    obs |= {"true_committed": committed, "true_poor": poor}
+    obsm = {keys.TRUE_FATES: pd.DataFrame(fates, index=names, columns=list(BRANCHES))}
+    return ad.AnnData(counts, pd.DataFrame(obs, index=names), genes, uns=uns, obsm=obsm)
 
 
-def _draw_positions(day: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _draw_positions(day: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's hidden branch, its position, and its fate probabilities."""
     age = (day + _HEAD_START)[:, None]
-    drift = _DIRECTIONS[rng.choice(len(BRANCHES), size=len(day), p=_SHARES)]
-    position = age * drift + _VOLATILITY * np.sqrt(age) * rng.standard_normal((len(day), 2))
+    branch = rng.choice(len(BRANCHES), size=len(day), p=_SHARES)
+    position = age * _DIRECTIONS[branch] + _VOLATILITY * np.sqrt(age) * rng.standard_normal((len(day), 2))
     # Bayes' rule. The drifts have equal length, so age cancels.
-    return position, special.softmax(np.log(_SHARES) + position @ _DIRECTIONS.T / _VOLATILITY**2, axis=1)
+    fates = special.softmax(np.log(_SHARES) + position @ _DIRECTIONS.T / _VOLATILITY**2, axis=1)
+    return branch, position, fates
+
+
+def _turn(
+    branch: np.ndarray, position: np.ndarray, day: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions and fate probabilities, once as few cells as will give `shares` have turned at day 0."""
+    staying = np.minimum(_SHARES, shares)
+    leaving, arriving = _SHARES - staying, shares - staying
+    joint = np.diag(staying) + np.outer(leaving, arriving) / (arriving.sum() or 1)  # before × after
+    after = (rng.random((len(day), 1)) > np.cumsum(joint / _SHARES[:, None], axis=1)[branch, :-1]).sum(axis=1)
+    position = position + day[:, None] * (_DIRECTIONS[after] - _DIRECTIONS[branch])
+    # Bayes' rule again, over the pairs of branches.
+    means = _HEAD_START * _DIRECTIONS[:, None] + day[:, None, None, None] * _DIRECTIONS
+    misfit = np.square(position[:, None, None] - means).sum(axis=3) / (day + _HEAD_START)[:, None, None]
+    with np.errstate(divide="ignore"):
+        pairs = special.softmax(np.log(joint) - misfit / (2 * _VOLATILITY**2), axis=(1, 2))
+    return position, pairs.sum(axis=1)
 
 
 def _draw_genes(n_genes: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:

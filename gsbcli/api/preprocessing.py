@@ -28,6 +28,7 @@ def read(
     metadata: FilePath | None = None,
     cell_key: str | None = None,
     time_key: str | None = None,
+    assay: str | None = None,
     layer: str | None = None,
     content: str | None = None,
     gene_key: str | None = None,
@@ -45,6 +46,9 @@ def read(
         A file or folder, several of them, or a sample sheet.
     times
         The time of each input, in order (default: the times are in the files).
+    assay
+        The Seurat assay, altExp, .h5mu modality or feature type to read; "all" keeps every feature
+        (default: the genes).
     {shared}
 
     Returns
@@ -118,6 +122,7 @@ def preprocess(
     replicate_key: str | None = None,
     metadata: FilePath | None = None,
     cell_key: str | None = None,
+    assay: str | None = None,
     layer: str | None = None,
     content: str | None = None,
     gene_key: str | None = None,
@@ -174,6 +179,9 @@ def preprocess(
         The obs column with each cell's dish or animal (default: none).
     use_rep
         An embedding in obsm to keep, or "X" for the expression itself (default: compute "X_pca").
+    assay
+        The Seurat assay, altExp, .h5mu modality or feature type to read; "all" keeps every feature
+        (default: the genes).
     {shared}
 
     Returns

@@ -24,6 +24,14 @@ TIME_FLAGS = (
 )
 # What a reader asks for when a file is ambiguous. For any command that reads users' own files.
 READ_FLAGS = (
+    Flag(
+        "--assay",
+        "data.assay",
+        str,
+        "The Seurat assay, altExp, .h5mu modality or feature type to read; all keeps every feature.  "
+        "[default: the genes]",
+        "NAME",
+    ),
     Flag("--layer", "data.layer", str, "X, raw or a layer.  [default: where the counts are]", "NAME"),
     Flag(
         "--content",

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from gsbcli.bridge.sinkhorn import sinkhorn, soft_columns, stable_kernel
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import ConvergenceError
 from gsbcli.growth.factors import with_growth
 from gsbcli.log import logger
 from gsbcli.neighbours import Neighbours, subsample
@@ -14,6 +14,7 @@ from gsbcli.neighbours import Neighbours, subsample
 _EPSILON, _SOURCE_STIFFNESS = 0.05, 0.3
 _GROWTH_ITERATIONS = 3
 _MOST_CELLS = 2000
+_LEAST_MASS = 1e-8
 
 
 def estimate_growth(course: TimeCourse, seed: int) -> TimeCourse:
@@ -37,20 +38,17 @@ def _source_masses(source: np.ndarray, target: np.ndarray) -> np.ndarray:
 
     cost = cdist(source, target, "sqeuclidean")
     cost = (cost - cost.min(axis=0)) / max(np.median(cost), 1e-3 * cost.mean(), 1e-300)
-    kernel, masses = np.exp(-np.minimum(cost / _EPSILON, 200)), np.ones(len(source))
+    masses, even = np.ones(len(source)), np.ones(len(target))
     for _ in range(_GROWTH_ITERATIONS):
-        rows, before = np.ones(len(source)), masses
-        for _ in range(2000):
-            # The target's marginal is met exactly; the source's is only drawn toward its present masses.
-            reach = kernel @ (1 / (rows @ kernel))
-            masses, previous = rows * reach, masses
-            masses /= masses.mean()
-            rows = (before / reach) ** (_SOURCE_STIFFNESS / (_SOURCE_STIFFNESS + _EPSILON))
-            rows /= rows.mean()
-            if previous is not before and np.abs(masses - previous).mean() < 1e-6:
-                break
-        else:
-            raise ConvergenceError(
-                "The estimate of growth did not converge. Give growth by column or gene sets."
-            )
+        # The target's marginal is met exactly; the source's is only drawn toward its present masses.
+        g = sinkhorn(
+            -cost.T / _EPSILON - np.log(masses),
+            even,
+            masses,
+            relax=soft_columns(_SOURCE_STIFFNESS / _EPSILON),
+            tolerance=1e-6,
+            advice="Give growth by column or gene sets, in place of `estimate_growth=True`.",
+        )
+        plan = stable_kernel(g - cost.T / _EPSILON)
+        masses = (1 / plan.sum(axis=1) @ plan * len(source) / len(target)).clip(min=_LEAST_MASS)
     return masses

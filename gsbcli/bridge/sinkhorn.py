@@ -1,0 +1,110 @@
+"""Entropic transport between two weighted sets of points, by Sinkhorn's iteration.
+
+With a log kernel L = −cost/ε and marginals a and b that each sum to 1, the plan is
+P_ij = a_i b_j exp(L_ij + f_i + g_j). Its rows always sum to a. Its columns sum to b, unless g is relaxed.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gsbcli.errors import ConvergenceError
+
+# Takes the g that would meet the columns exactly, and b, both (columns, problems); returns the g to use.
+Relaxation = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_MOST_ITERATIONS = 5000
+_SMALLEST_LOG = -150.0  # of a kernel's entries; no product of kernel and scalings is then subnormal
+_SMALLEST_MASS = 1e-12
+_MOST_DRIFT = 25.0  # of g, before it is absorbed into the kernel
+_MOST_MOMENTUM = 3.0
+_SOFTEST_SPREAD, _COOLING, _STAGE_TOLERANCE = 20.0, 4.0, 0.02
+
+
+def stable_kernel(log_kernel: np.ndarray) -> np.ndarray:
+    """exp(`log_kernel`), with each row divided by its largest entry, and no entry quite zero."""
+    kernel = np.subtract(log_kernel, log_kernel.max(axis=1, keepdims=True), dtype=float)
+    return np.exp(np.maximum(kernel, _SMALLEST_LOG, out=kernel), out=kernel)
+
+
+def row_potential(log_kernel: np.ndarray, b: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """The f that goes with `g`."""
+    logits = log_kernel + g
+    return np.asarray(-logits.max(axis=1) - np.log(stable_kernel(logits) @ b))
+
+
+def soft_columns(stiffness: float) -> Relaxation:
+    """Unbalanced transport: the columns cost `stiffness` × ε × KL(their sums | b), and need not be met."""
+    return lambda g, _: g * stiffness / (stiffness + 1)
+
+
+def sinkhorn(
+    log_kernel: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    *,
+    start: np.ndarray | None = None,
+    relax: Relaxation | None = None,
+    tolerance: float = 1e-4,
+    advice: str = "",
+) -> np.ndarray:
+    """The columns' potential g, once the columns' sums are within `tolerance` of their aim, in L1.
+
+    `a` (rows, problems) and `b` (columns, problems) may hold several problems, which then share one kernel
+    and its matrix products. The others must be near the first, as resamplings of it are. `start` is a guess
+    at the first's g. `advice` ends the message of the `ConvergenceError`.
+    """
+    rows, columns = (np.maximum(mass, _SMALLEST_MASS).reshape(len(mass), -1) for mass in (a, b))
+    rows, columns = rows / rows.sum(axis=0), columns / columns.sum(axis=0)
+    if not np.isfinite(log_kernel).all():
+        raise ConvergenceError(f"The costs of transport overflow. {advice}".strip())
+    g = _cool(log_kernel, rows[:, :1], columns[:, :1], relax) if start is None else start[:, None]
+    for count in sorted({1, rows.shape[1]}):
+        g, error = _iterate(log_kernel, rows[:, :count], columns[:, :count], g[:, 0], relax, tolerance)
+        if not error < tolerance:
+            raise ConvergenceError(
+                f"Entropic transport did not converge: its marginals are off by {error:.2g}. {advice}".strip()
+            )
+    return g.reshape(b.shape)
+
+
+def _cool(log_kernel: np.ndarray, a: np.ndarray, b: np.ndarray, relax: Relaxation | None) -> np.ndarray:
+    """A start for a sharp kernel, from rough solutions at larger ε."""
+    spread = float(log_kernel.max(axis=1).mean() - log_kernel.mean())
+    g = np.zeros_like(b)
+    for stage in range(math.ceil(math.log(max(spread / _SOFTEST_SPREAD, 1), _COOLING)), 0, -1):
+        g = _COOLING * _iterate(log_kernel / _COOLING**stage, a, b, g[:, 0], relax, _STAGE_TOLERANCE)[0]
+    return g
+
+
+def _iterate(
+    log_kernel: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    start: np.ndarray,
+    relax: Relaxation | None,
+    tolerance: float,
+) -> tuple[np.ndarray, float]:
+    """Returns g and the worst problem's error.
+
+    Plain steps take thousands of iterations to move a little mass between distant clusters. So they have
+    Nesterov's momentum, which starts afresh whenever it points against the step.
+    """
+    absorbed = start[:, None].astype(float)
+    kernel = stable_kernel(log_kernel + absorbed.T)
+    g = ahead = np.repeat(absorbed, b.shape[1], axis=1)
+    age, error = np.zeros(b.shape[1]), math.inf
+    for _ in range(_MOST_ITERATIONS):
+        if np.abs(ahead[:, :1] - absorbed).max() > _MOST_DRIFT:
+            absorbed = ahead[:, :1]
+            kernel = stable_kernel(log_kernel + absorbed.T)
+        base = absorbed + (ahead - absorbed).max(axis=0)
+        new = base - np.log(kernel.T @ (a / (kernel @ (b * np.exp(ahead - base)))))
+        new = relax(new, b) if relax else new
+        error = float((b * np.abs(np.expm1(ahead - new))).sum(axis=0).max())
+        if error < tolerance:
+            break
+        age = np.where((b * (new - ahead) * (new - g)).sum(axis=0) > 0, age + 1, 0)
+        g, ahead = new, new + (age / (age + 3) * (new - g)).clip(-_MOST_MOMENTUM, _MOST_MOMENTUM)
+    return ahead, error

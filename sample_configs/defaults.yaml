@@ -34,11 +34,14 @@ data: # docs/inputs.md
   label_key: null
   condition_key: null # the column with each cell's arm of the experiment
   replicate_key: null # the column with each cell's dish or animal
+  condition: null # work on this arm alone
+  shared_start: false # every arm starts from the first snapshot
   use_rep: null # X_pca
   n_dims: null # up to 30
   time_map: {}
   drop_times: []
   layer: null
+  assay: null # the genes
   content: auto
   gene_key: null
   genome: null
@@ -61,6 +64,8 @@ preprocess: # docs/preprocessing.md; a null threshold adapts to each time point
   target_sum: null
   n_top_genes: 4000
   n_components: 30
+  batch_key: null # the column with each cell's batch, for Harmony
+  umap: false
   stream: auto
   chunk_cells: null
   scheduler: null
@@ -141,6 +146,11 @@ fates:
   start_cells: null
   samples: null # 100, falling to 10 for very many cells
   sensitivity: false
+  method: null # couplings; paths if samples is set
+  fate_noise: null # 0.1 for each dimension, or the noise that the model was given
+  proportions: auto # or trusted, loose
+  terminal: [] # labels whose cells stay what they are
+  clone_key: null
 
 drivers:
   trend_genes: null # all
@@ -152,6 +162,10 @@ perturb:
   start_labels: []
   start_cells: null
   samples: null
+
+compare:
+  baseline: null # an arm called control, WT or the like, or else the first
+  to: null # the last time that both arms have
 
 annotate: # docs/annotation.md
   embedding: auto
@@ -166,6 +180,10 @@ export:
 simulate:
   n_cells: null # 3,000; moons 10,000
   n_genes: null # 600
+  conditions: null # how many, or a list of names
+  fate_shift: null # 0.25
+  replicates: null
+  batches: null
 
 report:
   basis: null # the cells' own UMAP or t-SNE if they have one, or else principal components

@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 
 from gsbcli.cli.app import app
 
-pytest_plugins = ["preprocess_fixtures"]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

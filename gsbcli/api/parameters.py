@@ -1,12 +1,6 @@
 """The text of parameters that several public functions share, so that it stands once."""
 
-import inspect
-import re
-import textwrap
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from gsbcli.docstrings import documenter
 
 _SHARED = {
     "time_key": "The obs column with each cell's time (default: the one that `preprocess` used).",
@@ -17,9 +11,13 @@ _SHARED = {
     "crosses between arms (default: the one that `preprocess` used).",
     "replicate_key": "The obs column with each cell's dish or animal "
     "(default: the one that `preprocess` used).",
+    "condition": "The one arm to work on (default: all).",
+    "shared_start": "Give the cells of the first time to every arm, as for an untreated time 0 (default: "
+    "False).",
     "use_rep": 'The embedding in obsm, or "X" for the expression itself (default: "X_pca").',
     "n_dims": "How many leading dimensions to use (default: up to 30 principal components).",
     "layer": 'The matrix to read: "X", "raw" or a layer (default: where the counts are).',
+    "assay": "The assay or modality to read, in a file that has several (default: the genes).",
     "content": '"counts", "normalised", "logged", "scaled" or "coordinates" (default: "auto").',
     "gene_key": "The var column with gene symbols (default: found by its name).",
     "genome": "The genome to read, where Cell Ranger wrote several (default: the only one).",
@@ -55,18 +53,4 @@ _SHARED = {
     "in a terminal or notebook).",
     "config": "Further settings, as a YAML file or a mapping. An argument beats them (default: none).",
 }
-_PLACEHOLDER = "{shared}"
-
-
-def documented(function: Function) -> Function:
-    """Put the shared text, of each parameter that the docstring does not explain, in place of `{shared}`."""
-    text = inspect.cleandoc(function.__doc__ or "")
-    if _PLACEHOLDER in text:  # Python can be told to drop docstrings
-        own = set(re.findall(r"^\w+$", text, re.MULTILINE))
-        entries = [
-            f"{name}\n{textwrap.fill(_SHARED[name], 100, initial_indent='    ', subsequent_indent='    ')}"
-            for name in inspect.signature(function).parameters
-            if name not in own
-        ]
-        function.__doc__ = text.replace(_PLACEHOLDER, "\n".join(entries))
-    return function
+documented = documenter(_SHARED)

@@ -53,3 +53,8 @@ class RunSettings(Section):
 
 class ReportSettings(Section):
     basis: str | None = None
+
+
+class CompareSettings(Section):
+    baseline: str | None = None
+    to: float | None = None

@@ -30,6 +30,7 @@ class Config(Section):
     fates: FatesSettings = Field(default_factory=FatesSettings)
     drivers: DriversSettings = Field(default_factory=DriversSettings)
     perturb: PerturbSettings = Field(default_factory=PerturbSettings)
+    compare: analyses.CompareSettings = Field(default_factory=analyses.CompareSettings)
     annotate: analyses.AnnotateSettings = Field(default_factory=analyses.AnnotateSettings)
     export: ExportSettings = Field(default_factory=ExportSettings)
     simulate: SimulateSettings = Field(default_factory=SimulateSettings)

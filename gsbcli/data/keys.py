@@ -41,6 +41,7 @@ GENE_ID = "gsb_gene_id"
 
 # obsm
 PCA = "X_pca"
+UMAP = "X_umap"
 EXPRESSION = "X"
 FATES = "gsb_fates"
 FATES_ERROR = "gsb_fates_error"
@@ -51,3 +52,7 @@ TRUE_FATES = "true_fates"
 
 # layers
 COUNTS = "counts"
+
+# Fates that are no label of the user's.
+UNLABELLED = "unlabelled"
+DYING = "dying"

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-from gsbcli.errors import GsbWarning
+from gsbcli.errors import GsbError, GsbWarning
 
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
+_subject: ContextVar[str] = ContextVar("subject", default="")
 logger = logging.getLogger("gsbcli")
 logger.addFilter(lambda _: not is_silenced())
 
@@ -29,13 +30,26 @@ def silenced(silent: bool = True) -> Iterator[None]:
         _silent.reset(token)
 
 
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Warnings and errors from inside start with `subject`, such as the arm that they concern."""
+    token = _subject.set(f"{subject}: ")
+    try:
+        yield
+    except GsbError as error:
+        error.args = (f"{subject}: {error}",)
+        raise
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str) -> None:
     """The warning points at the user's own line, however deep it arose."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("gsbcli", "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GsbWarning, stacklevel=level)
+    warnings.warn(_subject.get() + message, GsbWarning, stacklevel=level)
 
 
 @contextmanager
@@ -49,4 +63,4 @@ def only_gsb_warnings() -> Iterator[None]:
     finally:
         for warning in caught:
             if issubclass(warning.category, GsbWarning):
-                warn(str(warning.message))
+                warn(str(warning.message).removeprefix(_subject.get()))

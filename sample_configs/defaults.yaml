@@ -80,6 +80,7 @@ fit:
   from_noise: false
   gaussian_prior: true
   mean_path: auto # curved with the matching trainer, otherwise straight
+  cell_paths: auto # curved toward the data with the matching trainer, unless mean_path is straight
   validation_share: 0.2 # of each snapshot, up to 4,096 cells, to decide when to stop
   matching:
     width: 64

@@ -28,6 +28,7 @@ class TimeCourse:
     labels: pd.Categorical | None = None
     growth: np.ndarray | None = None  # the factor by which a cell multiplies in one unit of time
     projection: Projection | None = None
+    replicates: pd.Categorical | None = None
 
     @cached_property
     def snapshot_times(self) -> list[float]:
@@ -56,7 +57,7 @@ class TimeCourse:
     def take(self, rows: np.ndarray) -> "TimeCourse":
         if rows.dtype == bool and rows.all():
             return self
-        parts = ("names", "coordinates", "times", "labels", "growth")
+        parts = ("names", "coordinates", "times", "labels", "growth", "replicates")
         return replace(self, **{p: getattr(self, p)[rows] for p in parts if getattr(self, p) is not None})
 
     def snapshot(self, time: float, argument: str) -> float:

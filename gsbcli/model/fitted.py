@@ -1,5 +1,6 @@
 """The fitted model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,7 @@ class Model:
     history: pd.DataFrame | None
     record: dict[str, Any]
     bends: np.ndarray  # see mean_path
+    detours: Sequence[np.ndarray] = ()  # one for each interval, or none; see detours
 
     @property
     def details(self) -> dict[str, Any]:

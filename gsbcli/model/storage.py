@@ -23,11 +23,17 @@ from gsbcli.yaml_text import dump_yaml, parse_yaml
 
 def model_to_adata(model: Model) -> ad.AnnData:
     course = model.course
-    columns = {keys.TIME: course.times, keys.LABEL: course.labels, keys.GROWTH: course.growth}
+    columns = {
+        keys.TIME: course.times,
+        keys.LABEL: course.labels,
+        keys.GROWTH: course.growth,
+        keys.REPLICATE: course.replicates,
+    }
     uns = {
         keys.PRIOR: _numbered([_store_interval(interval) for interval in model.intervals]),
         keys.BENDS: model.bends,
         keys.WEIGHTS: model.networks and _store_networks(model.networks),
+        keys.DETOURS: _numbered(list(model.detours)) or None,
         keys.HISTORY: model.history,
         keys.PROJECTION: course.projection and course.projection.to_uns(),
     }
@@ -50,11 +56,13 @@ def model_from_adata(adata: ad.AnnData) -> Model:
             labels=pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else None,
             growth=obs[keys.GROWTH].to_numpy() if keys.GROWTH in obs else None,
             projection=Projection.from_uns(adata.uns.get(keys.PROJECTION)),
+            replicates=pd.Categorical(obs[keys.REPLICATE]) if keys.REPLICATE in obs else None,
         )
         intervals = [_read_interval(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
         trained = record["details"]["trainer"] != "none"
         networks = _read_networks(adata.uns[keys.WEIGHTS]) if trained else None
-        return Model(course, intervals, networks, adata.uns.get(keys.HISTORY), record, adata.uns[keys.BENDS])
+        bends, detours = adata.uns[keys.BENDS], _in_order(adata.uns.get(keys.DETOURS, {}))
+        return Model(course, intervals, networks, adata.uns.get(keys.HISTORY), record, bends, detours)
     except (KeyError, TypeError, ValueError) as error:
         raise GsbError(f"The model is damaged: {error} is missing or unreadable. Fit it again.") from error
 

@@ -17,6 +17,8 @@ class DataSettings(Section):
     label_key: str | None = None
     condition_key: str | None = None
     replicate_key: str | None = None
+    condition: str | None = None  # the one arm to work on
+    shared_start: bool = False
     use_rep: str | None = None
     n_dims: Count | None = None
     time_map: dict[str, float] = {}  # noqa: RUF012

@@ -1,18 +1,15 @@
-"""Distances between two sets of cells. A solver that did not finish raises; it never returns a number."""
+"""Distances between two sets of cells, and how much each owes to chance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from gsbcli.errors import ConvergenceError
+from gsbcli.analysis.evaluation.transport import entropic_cost, exact_cost, rough_potential
 from gsbcli.neighbours import subsample
 
 MEASURES = ("w1", "w2", "w_eps", "energy")
 _EPSILON_SHARE = 0.05
-_SIMPLEX_ITERATIONS = 100_000_000
-_SINKHORN_ROUNDS, _ITERATIONS_PER_ROUND = 1000, 20
-_MARGINAL_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,13 @@ class Population:
         return (
             np.full(len(self), 1 / len(self)) if self.weights is None else self.weights / self.weights.sum()
         )
+
+    @cached_property
+    def within(self) -> np.ndarray:
+        """Each cell's distance to the others, so scaled that its mean is that over pairs of distinct cells."""
+        squares, shares = squared_distances(self.cells, self.cells), self.shares
+        np.fill_diagonal(squares, 0)
+        return np.asarray(np.sqrt(squares, out=squares) @ shares / max(1 - shares @ shares, 1e-300))
 
     def take(self, rows: np.ndarray) -> "Population":
         return Population(self.cells[rows], None if self.weights is None else self.weights[rows])
@@ -45,56 +49,40 @@ def default_epsilon(observed: np.ndarray) -> float:
     return float(f"{_EPSILON_SHARE * 2 * observed.var(axis=0, dtype=float).sum():.4g}") or 1.0
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """To first order, W1 and energy are each a mean of the first side's parts plus one of the second's."""
+
+    figures: dict[str, float]
+    first_variance: dict[str, float]  # of the first of those means
+    second_parts: dict[str, np.ndarray]
+
+
 def distances(first: Population, second: Population, epsilon: float) -> dict[str, float]:
-    a, b, lengths = first.shares, second.shares, cdist(first.cells, second.cells)
-    squared, potential = exact_transport(a, b, lengths**2)
-    return {
-        "w1": exact_transport(a, b, lengths)[0],
-        "w2": squared**0.5,
-        "w_eps": entropic_cost(a, b, lengths**2, epsilon, potential),
-        "energy": float(2 * a @ lengths @ b - _mean_distance_within(first) - _mean_distance_within(second)),
-    }
+    return compare(first, second, epsilon).figures
 
 
-def _mean_distance_within(sample: Population) -> float:
-    """Leaving out each cell's distance to itself."""
-    shares = sample.shares
-    return float(shares @ cdist(sample.cells, sample.cells) @ shares / max(1 - shares @ shares, 1e-300))
-
-
-def exact_transport(a: np.ndarray, b: np.ndarray, cost: np.ndarray) -> tuple[float, np.ndarray]:
-    """The least cost, and the second marginal's potential."""
-    import ot
-
-    unit = float(cost.mean()) or 1.0  # the solver's tolerances are absolute
-    value, log = ot.emd2(a, b, cost / unit, numItermax=_SIMPLEX_ITERATIONS, log=True)
-    if log["result_code"] != 1:
-        raise ConvergenceError(f"Exact transport did not converge ({log['warning']}). Lower `max_cells=`.")
-    return float(value) * unit, log["v"] * unit
-
-
-def entropic_cost(
-    a: np.ndarray, b: np.ndarray, cost: np.ndarray, epsilon: float, potential: np.ndarray
-) -> float:
-    """⟨P, cost⟩ − ε H(P) at the optimal plan, with H(P) = −Σ P (log P − 1).
-
-    Sinkhorn alone is slow to move mass between distant clusters, so it starts from the exact `potential`.
-    Its scalings are absorbed as it goes, so that no ε overflows. The value is the dual's, whose error is of
-    second order in that of the marginals.
-    """
-    a, cost, g = a[a > 0], cost[a > 0], potential.copy()
-    f, error = (cost - g).min(axis=1), np.inf
-    for _ in range(_SINKHORN_ROUNDS):
-        kernel, columns = np.exp(np.maximum((f[:, None] + g - cost) / epsilon, -300)), np.ones(len(b))
-        for _ in range(_ITERATIONS_PER_ROUND):
-            rows = a / (kernel @ columns)
-            columns = b / (rows @ kernel)
-        f += epsilon * np.log(rows)
-        g += epsilon * np.log(columns)
-        error = np.abs(rows * (kernel @ columns) - a).sum()
-        if error < _MARGINAL_TOLERANCE:
-            return float(a @ f + b @ g - epsilon)
-    raise ConvergenceError(
-        f"W_ε did not converge at ε = {epsilon:g}: its marginals are off by {error:.2g}. "
-        "Give a larger `epsilon=`."
+def compare(first: Population, second: Population, epsilon: float) -> Comparison:
+    a, b, cost = first.shares, second.shares, squared_distances(first.cells, second.cells)
+    potential = rough_potential(a, b, cost)
+    w2, w_eps = exact_cost(a, b, cost, potential) ** 0.5, entropic_cost(a, b, cost, epsilon, potential)
+    cost = np.sqrt(cost, out=cost)
+    potential = rough_potential(a, b, cost)
+    first_energy, second_energy = cost @ b - first.within, a @ cost - second.within
+    energy = float(a @ first_energy + b @ second_energy)
+    first_parts = {"w1": (cost - potential).min(axis=1), "energy": 2 * first_energy}
+    return Comparison(
+        {"w1": exact_cost(a, b, cost, potential), "w2": w2, "w_eps": w_eps, "energy": energy},
+        {name: float(np.square(a * (part - a @ part)).sum()) for name, part in first_parts.items()},
+        {"w1": potential, "energy": 2 * second_energy},
     )
+
+
+def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """As one matrix product, about a centre that keeps its rounding small."""
+    centre = second.mean(axis=0, dtype=float)
+    x, y = first - centre, second - centre
+    left = np.column_stack([-2 * x, np.square(x).sum(axis=1), np.ones(len(x))])
+    right = np.column_stack([y, np.ones(len(y)), np.square(y).sum(axis=1)])
+    squares = left @ right.T
+    return np.asarray(np.abs(squares, out=squares))

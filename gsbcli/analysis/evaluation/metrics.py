@@ -8,7 +8,7 @@ import numpy as np
 
 from gsbcli.analysis.evaluation.distances import Population
 from gsbcli.analysis.evaluation.scoring import Scorer
-from gsbcli.analysis.evaluation.verdicts import verdict
+from gsbcli.analysis.evaluation.verdicts import AT_START, verdict
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.runtime import Runtime
@@ -24,7 +24,6 @@ from gsbcli.model.storage import model_from_adata
 from gsbcli.progress import track
 
 KINDS = ("prediction", "generated")
-_AT_START = "the start: these are the starting cells themselves, and no prediction"
 
 
 def evaluate_prediction(
@@ -68,7 +67,7 @@ def evaluate_prediction(
             entry |= scorer.score(
                 predicted, np.flatnonzero(np.isin(observed.times, pooled)), controls, runtime.seed
             )
-            said = _AT_START if time == details.get("start") else verdict(entry, details["trainer"] != "none")
+            said = AT_START if time == details.get("start") else verdict(entry, details["trainer"] != "none")
             entries.append(entry | {"verdict": said})
             show(len(entries))
     return {

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gsbcli.analysis.evaluation.distances import MEASURES, Population, default_epsilon, distances
+from gsbcli.analysis.evaluation.distances import MEASURES, Comparison, Population, compare, default_epsilon
+from gsbcli.analysis.evaluation.verdicts import JUDGED
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
@@ -67,7 +68,11 @@ class Scorer:
             pairs += [("prediction", predicted.draw(size, rng), truth)]
             if size == settings.max_cells:
                 pairs = [pair for pair in pairs if pair[0] != "headline"]
-        figures = self._measure(pairs, epsilon)
+        found = self._compare(pairs, epsilon)
+        figures = {name: _mean_figures(repeats) | {"n_cells": size} for name, repeats in found.items()}
+        for name, control in controls.items():
+            sizes = len(predicted), len(control), len(observed)
+            figures[name] |= _lead_errors(found["prediction"], found[name], sizes)
         same_size = figures.pop("prediction")
         main = figures.pop("headline", same_size)
         return {name: main[name] for name in MEASURES} | {
@@ -79,18 +84,15 @@ class Scorer:
             "controls": figures,
         }
 
-    def _measure(
+    def _compare(
         self, pairs: list[tuple[str, Population, Population]], epsilon: float
-    ) -> dict[str, dict[str, Any]]:
+    ) -> dict[str, list[Comparison]]:
         threads = min(thread_count(self._runtime.threads), _MOST_THREADS)
-        results = list(in_threads(lambda pair: distances(pair[1], pair[2], epsilon), pairs, threads))
-        figures = {}
-        for name, size in {pair[0]: len(pair[1]) for pair in pairs}.items():
-            repeats = [result for pair, result in zip(pairs, results, strict=True) if pair[0] == name]
-            figures[name] = {key: float(np.mean([one[key] for one in repeats])) for key in MEASURES} | {
-                "n_cells": size
-            }
-        return figures
+        results = in_threads(lambda pair: compare(pair[1], pair[2], epsilon), pairs, threads)
+        found: dict[str, list[Comparison]] = {}
+        for (name, _, _), result in zip(pairs, results, strict=True):
+            found.setdefault(name, []).append(result)
+        return found
 
     def _lineages(
         self, predicted: Population, rows: np.ndarray, rng: np.random.Generator
@@ -108,3 +110,28 @@ class Scorer:
             "classifier_accuracy": self._accuracy,
             "k": NEIGHBOURS,
         }
+
+
+def _mean_figures(repeats: list[Comparison]) -> dict[str, Any]:
+    return {key: float(np.mean([one.figures[key] for one in repeats])) for key in MEASURES}
+
+
+def _lead_errors(
+    ours: list[Comparison], theirs: list[Comparison], sizes: tuple[int, ...]
+) -> dict[str, float]:
+    """Standard errors of the prediction's lead over a control. Each repeat has both on one observed sample.
+
+    `sizes` are of the populations that the repeats were drawn from: predicted, control and observed.
+    """
+    errors = {}
+    for key in JUDGED:
+        gaps = np.array(
+            [a.second_parts[key] - b.second_parts[key] for a, b in zip(ours, theirs, strict=True)]
+        )
+        repeats, size = gaps.shape
+        variances = [np.mean([one.first_variance[key] for one in side]) for side in (ours, theirs)]
+        variances.append(gaps.var(axis=1).mean() / size)
+        # Repeats average out the choice among the cells that there are, but not the chance that gave those.
+        lasting = size / np.array(sizes)
+        errors[f"{key}_lead_error"] = float(np.dot(variances, lasting + (1 - lasting) / repeats) ** 0.5)
+    return errors

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gsbcli.analysis.evaluation.distances import MEASURES
+from gsbcli.analysis.evaluation.verdicts import overall
 from gsbcli.cli.console import show_table
 from gsbcli.errors import listing
 from gsbcli.log import logger
@@ -30,6 +31,8 @@ def show_times(entries: Sequence[Mapping[str, Any]]) -> None:
             checked = "" if accuracy is None else f"; the classifier's own accuracy is {accuracy:.0%}"
             logger.info(f"Composition differs by {labels['total_variation']:.3f} (total variation){checked}.")
         logger.info(f"Verdict: {entry['verdict']}.")
+    if len(entries) > 1:
+        logger.info("\nVerdict on all times: {}. {}".format(*overall(entries)))
 
 
 def show_validation(result: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
-from gsbcli.analysis import distances as module
+from gsbcli.analysis.evaluation import transport
 from gsbcli.analysis.evaluation.distances import Population, default_epsilon, distances
 from gsbcli.errors import ConvergenceError
 
@@ -49,9 +49,25 @@ def test_w_eps_converges_between_distant_clusters_of_unequal_size(seed):
     assert 1 < (found["w2"] ** 2 - found["w_eps"]) / epsilon <= 1 + np.log(60 * 71)
 
 
-@pytest.mark.parametrize("limit", ["_SIMPLEX_ITERATIONS", "_SINKHORN_ROUNDS"])
+@given(seeds, st.sampled_from([1, 2, 30]))
+def test_samples_of_one_size_have_pots_exact_costs(seed, n_dims):
+    x, y = np.random.default_rng(seed).standard_t(2, size=(2, 80, n_dims)).round(1)
+    found, lengths = distances(Population(x + 1e6), Population(y + 1e6), default_epsilon(y)), cdist(x, y)
+    assert found["w1"] == pytest.approx(ot.emd2([], [], lengths), rel=1e-6)
+    assert found["w2"] ** 2 == pytest.approx(ot.emd2([], [], lengths**2), rel=1e-6)
+
+
+def test_cells_that_are_all_alike_are_at_no_distance():
+    found = distances(Population(np.ones((5, 2))), Population(np.ones((5, 2))), 1.0)
+    assert found["w1"] == found["w2"] == found["energy"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:numItermax")
+@pytest.mark.parametrize(
+    "limit", [f"{transport.__name__}._SIMPLEX_ITERATIONS", "gsbcli.bridge.sinkhorn._MOST_ITERATIONS"]
+)
 def test_an_unfinished_solver_gives_no_number(monkeypatch, limit):
-    monkeypatch.setattr(module, limit, 1)
+    monkeypatch.setattr(limit, 1)
     x, y = np.random.default_rng(0).normal(size=(2, 200, 2))
     with pytest.raises(ConvergenceError, match="did not converge"):
-        distances(Population(x), Population(y), 0.02)
+        distances(Population(x), Population(y[1:]), 0.02)

@@ -1,6 +1,7 @@
 """How far predictions and fates can be trusted."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,14 +11,26 @@ from gsbcli.analysis.evaluation.merging import merge_pieces
 from gsbcli.analysis.evaluation.metrics import evaluate_prediction
 from gsbcli.analysis.evaluation.validation import inner_times, validate_times
 from gsbcli.analysis.fates.clones import clone_matrix, score_clones
+from gsbcli.api.arms import (
+    arms_of_cells,
+    chosen,
+    for_each_arm,
+    times_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.analyses import ValidateSettings
 from gsbcli.config.loading import ConfigSource
+from gsbcli.config.schema import Config
 from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError
-from gsbcli.growth.factors import given_growth
+from gsbcli.io.artifacts.arms import join_contents, split_arms, split_contents
+from gsbcli.io.artifacts.h5ad import details_of, record_of
 from gsbcli.io.artifacts.record import check_record, make_record
-from gsbcli.io.cells import check_snapshots, course_of
+from gsbcli.io.cells import check_snapshots
+from gsbcli.io.conditions import cells_of_arm
 from gsbcli.progress import ProgressCallback
 from gsbcli.training.fitting import check_settings
 
@@ -33,6 +46,8 @@ def evaluate(
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    condition: str | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     seed: int | None = None,
@@ -67,7 +82,23 @@ def evaluate(
     """
     with session(locals(), "evaluate", "data") as settings:
         require_anndata(prediction=prediction, data=data)
-        return evaluate_prediction(prediction, data, settings.evaluate, settings.data, settings.runtime)
+
+        def evaluate_arm(name: str | None, arm: AnnData) -> dict[str, Any]:
+            if record_of(data).get("kind") == "model":
+                observed = chosen(split_arms(data), name).get(name)
+            else:
+                observed = (
+                    data if name is None else cells_of_arm(data, details_of(arm), settings.data.condition_key)
+                )
+            if observed is None:
+                raise UsageError(
+                    "The prediction has no conditions, so it is not from this model. Check `data=`."
+                )
+            return evaluate_prediction(arm, observed, settings.evaluate, settings.data, settings.runtime)
+
+        return join_contents(
+            for_each_arm(chosen(split_arms(prediction), settings.data.condition), evaluate_arm)
+        )
 
 
 @documented
@@ -84,6 +115,10 @@ def validate(
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    replicate_key: str | None = None,
+    condition: str | None = None,
+    shared_start: bool | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     trainer: str | None = None,
@@ -135,25 +170,43 @@ def validate(
     """
     with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth") as settings:
         require_anndata(cells=cells)
-        fitting, asked, runtime = settings.for_model, settings.validation, settings.runtime
-        check_settings(fitting)
-        if fitting.fit.from_noise:
+        check_settings(settings.for_model)
+        if settings.fit.from_noise:
             raise UsageError(
                 "Validation leaves out times of a time course, so it does not apply to fit.from_noise."
             )
-        course, kept = course_of(cells, settings.data)
-        course = given_growth(course, kept, cells, settings.growth, settings.data)
-        check_snapshots(course)
-        inner_times(course, asked)  # a wrong time is refused before the clones take their while
-        scored = {}
-        if asked.clone_key:
-            clones = score_clones(
-                course, clone_matrix(cells, asked.clone_key)[kept], asked, fitting, settings.fates, runtime
-            )
-            scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
-        result = validate_times(course, asked, fitting, settings.evaluate, runtime) | scored
-        sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": asked}
-        return result | {keys.RECORD: make_record("validation", settings.seed, sections)}
+        arms, asked = arms_of_cells(cells, settings), settings.validation
+        times = times_by_arm(
+            asked.times, {name: course.snapshot_times[1:-1] for name, course in arms.items()}
+        )
+        testable = {
+            name: course
+            for name, course in arms.items()
+            if (times[name] if asked.times else len(course.snapshot_times) > 2 or asked.clone_key)
+        }
+
+        def validate_arm(name: str | None, course: TimeCourse) -> dict[str, Any]:
+            return _validate_course(course, cells, asked.model_copy(update={"times": times[name]}), settings)
+
+        # Where no arm can be tested, the first says why.
+        return join_contents(for_each_arm(testable or arms, validate_arm))
+
+
+def _validate_course(
+    course: TimeCourse, cells: AnnData, asked: ValidateSettings, settings: Config
+) -> dict[str, Any]:
+    fitting, runtime, scored = settings.for_model, settings.runtime, {}
+    check_snapshots(course)
+    inner_times(course, asked)  # a wrong time is refused before the clones take their while
+    if asked.clone_key:
+        barcodes = clone_matrix(cells, asked.clone_key)[
+            unique_names(cells.obs_names).get_indexer(course.names)
+        ]
+        clones = score_clones(course, barcodes, asked, fitting, settings.fates, runtime)
+        scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
+    result = validate_times(course, asked, fitting, settings.evaluate, runtime) | scored
+    sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": settings.validation}
+    return result | {keys.RECORD: make_record("validation", settings.seed, sections)}
 
 
 def merge_validations(pieces: Sequence[Mapping[str, Any]], *, noise: float | None = None) -> dict[str, Any]:
@@ -181,4 +234,8 @@ def merge_validations(pieces: Sequence[Mapping[str, Any]], *, noise: float | Non
         raise UsageError("There are no validations to merge.")
     for number, piece in enumerate(pieces, 1):
         check_record(piece.get(keys.RECORD), ("validation",), f"Piece {number}")
-    return merge_pieces(copy.deepcopy([dict(piece) for piece in pieces]), noise)
+    by_arm = defaultdict(list)
+    for piece in pieces:
+        for name, content in split_contents(piece).items():
+            by_arm[name].append(copy.deepcopy(content))
+    return join_contents({name: merge_pieces(contents, noise) for name, contents in by_arm.items()})

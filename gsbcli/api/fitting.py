@@ -7,21 +7,28 @@ from typing import Any
 from anndata import AnnData
 
 from gsbcli.analysis.evaluation.normality import make_moments
+from gsbcli.api.arms import arms_of_cells, arms_of_model, design_details, for_each_arm, times_by_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
+from gsbcli.io.artifacts.arms import join_arms, join_contents, split_contents
 from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.yaml_files import read_artifact
 from gsbcli.io.cells import data_settings
+from gsbcli.model.fitted import Model
 from gsbcli.model.moments import read_snapshots, snapshots_of
 from gsbcli.model.prior import make_prior
-from gsbcli.model.storage import model_from_adata, model_to_adata
+from gsbcli.model.storage import model_to_adata
 from gsbcli.progress import ProgressCallback
-from gsbcli.training.fitting import check_settings, fit_course, observed_course, training_course
+from gsbcli.training.fitting import check_settings, fit_course, training_course
+
+Artifact = tuple[Mapping[str, Any], str]  # its content, and what messages call it
 
 
 @documented
@@ -37,6 +44,10 @@ def fit(
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    replicate_key: str | None = None,
+    condition: str | None = None,
+    shared_start: bool | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     trainer: str | None = None,
@@ -79,7 +90,8 @@ def fit(
     -------
     AnnData
         The model: the fitted cells, with `uns["gsb_prior"]`, `uns["gsb_weights"]` and the held-out losses
-        in `uns["gsb_history"]`. Keep it with `save` or `write_h5ad`.
+        in `uns["gsb_history"]`. With conditions it holds every arm, and has `obs["gsb_condition"]`.
+        Keep it with `save` or `write_h5ad`.
 
     Examples
     --------
@@ -95,17 +107,28 @@ def fit(
             check_output(Path(checkpoint))
         stored = None if prior is None else _artifact(prior, "prior")
         check_settings(settings.for_model, stored is not None)
-        reading = data_settings(cells, settings.data)
-        model = fit_course(
-            observed_course(cells, settings.for_model),
-            settings.for_model,
-            settings.runtime,
-            {"label_key": reading.label_key, "time_key": reading.time_key},
-            stored,
-            Path(checkpoint) if checkpoint else None,
-            resume,
-        )
-        return model_to_adata(model)
+        reading, arms = data_settings(cells, settings.data), arms_of_cells(cells, settings)
+        fitting = _settings_by_arm(arms, settings.for_model)
+        priors = _priors_by_arm(stored, arms)
+        checkpoints = _checkpoints_by_arm(Path(checkpoint), arms) if checkpoint else {}
+
+        def fit_arm(name: str | None, course: TimeCourse) -> AnnData:
+            details = {"label_key": reading.label_key, "time_key": reading.time_key} | design_details(
+                cells, settings.data, name
+            )
+            return model_to_adata(
+                fit_course(
+                    course,
+                    fitting[name],
+                    settings.runtime,
+                    details,
+                    priors[name],
+                    checkpoints.get(name),
+                    resume,
+                )
+            )
+
+        return join_arms(for_each_arm(arms, fit_arm))
 
 
 @documented
@@ -116,6 +139,10 @@ def moments(
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    replicate_key: str | None = None,
+    condition: str | None = None,
+    shared_start: bool | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     hold_out: float | Sequence[float] | None = None,
@@ -153,13 +180,20 @@ def moments(
     with session(locals(), "fit", "data", "moments", "growth") as settings:
         require_anndata(cells=cells)
         if record_of(cells).get("kind") == "model":
-            model = model_from_adata(cells)
-            model.require_time_course("moments")
-            return make_moments(model.course, model.snapshots(), model.settings, settings.seed)
-        course = training_course(
-            observed_course(cells, settings.for_model), settings.for_model, settings.seed
-        )
-        return make_moments(course, snapshots_of(course, settings.moments), settings.for_model, settings.seed)
+
+            def of_model(_: str | None, model: Model) -> dict[str, Any]:
+                model.require_time_course("moments")
+                return make_moments(model.course, model.snapshots(), model.settings, settings.seed)
+
+            return join_contents(for_each_arm(arms_of_model(cells, settings.data), of_model))
+        arms = arms_of_cells(cells, settings)
+        fitting = _settings_by_arm(arms, settings.for_model)
+
+        def of_cells(name: str | None, observed: TimeCourse) -> dict[str, Any]:
+            course = training_course(observed, fitting[name], settings.seed)
+            return make_moments(course, snapshots_of(course, settings.moments), fitting[name], settings.seed)
+
+        return join_contents(for_each_arm(arms, of_cells))
 
 
 @documented
@@ -194,11 +228,58 @@ def prior(
         content, name = _artifact(moments, "moments")
         made_with = load_config({"moments": content[keys.RECORD].get("settings", {}).get("moments") or {}})
         fitting = settings.for_model.model_copy(update={"moments": made_with.moments})
-        return make_prior(read_snapshots(content, name), fitting, settings.seed)
+        return join_contents(
+            for_each_arm(
+                split_contents(content),
+                lambda _, arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
+            )
+        )
 
 
-def _artifact(source: Mapping[str, Any] | FilePath, kind: str) -> tuple[Mapping[str, Any], str]:
-    """Its content, and what messages call it."""
+def _settings_by_arm(
+    arms: Mapping[str | None, TimeCourse], settings: ModelSettings
+) -> dict[str | None, ModelSettings]:
+    """Arms may have different times, and each holds out or fits those that it has."""
+    available = {name: course.snapshot_times for name, course in arms.items()}
+    held_out, fitted = (
+        times_by_arm(asked, available) for asked in (settings.fit.hold_out, settings.fit.times)
+    )
+    if lacking := [name for name in arms if settings.fit.times and not fitted[name]]:
+        raise UsageError(
+            f"The condition {lacking[0]!r} has none of the `times=`. Pick an arm with `condition=`."
+        )
+    return {
+        name: settings.model_copy(
+            update={
+                "fit": settings.fit.model_copy(update={"hold_out": held_out[name], "times": fitted[name]})
+            }
+        )
+        for name in arms
+    }
+
+
+def _checkpoints_by_arm(path: Path, arms: Mapping[str | None, TimeCourse]) -> dict[str | None, Path]:
+    """A condition's name may hold anything, so the files go by number."""
+    return {
+        name: path.with_suffix(f".{number}{path.suffix}") if number else path
+        for number, name in enumerate(arms)
+    }
+
+
+def _priors_by_arm(
+    prior: Artifact | None, arms: Mapping[str | None, TimeCourse]
+) -> dict[str | None, Artifact | None]:
+    if prior is None:
+        return dict.fromkeys(arms)
+    contents = split_contents(prior[0])
+    if not arms.keys() <= contents.keys():
+        raise UsageError(
+            f"The prior {prior[1]} is not for these arms. Make it with the same `condition_key=`."
+        )
+    return {name: (contents[name], prior[1]) for name in arms}
+
+
+def _artifact(source: Mapping[str, Any] | FilePath, kind: str) -> Artifact:
     if not isinstance(source, Mapping):
         return read_artifact(Path(source), (kind,)), str(source)
     check_record(source.get(keys.RECORD), (kind,), "The mapping")

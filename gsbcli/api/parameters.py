@@ -44,6 +44,13 @@ _SHARED = {
     "estimate_growth": "Estimate growth from the snapshots, by unbalanced transport (default: False).",
     "start_labels": "Start only from cells with these labels (default: all).",
     "start_cells": "Start only from the cells with these names (default: all).",
+    "method": '"couplings" multiplies the couplings of the snapshots, and "paths" simulates the model '
+    '(default: "couplings", or "paths" if `samples` is given).',
+    "fate_noise": "The noise of the couplings, in the unit of `noise` (default: the noise that the model was "
+    "given, or else 0.1 for each dimension).",
+    "proportions": 'Whether the shares of the labels at each time are "trusted", or "loose" because sampling '
+    'bent them (default: "auto", which is loose if they zig-zag).',
+    "terminal": "Labels whose cells stay what they are (default: none).",
     "epsilon": "The ε of W_ε (default: 5% of the mean squared distance between observed cells).",
     "seed": "Seed of all random numbers (default: 0).",
     "device": 'Where networks run: "cpu", "cuda", "cuda:N" or "mps" (default: "auto", a CUDA GPU if there '

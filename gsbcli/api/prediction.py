@@ -6,10 +6,11 @@ from anndata import AnnData
 
 from gsbcli.analysis.prediction.generation import generate_cells
 from gsbcli.analysis.prediction.paths import predict_cells
+from gsbcli.api.arms import arms_of_model, for_each_arm, route_new_cells
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
 from gsbcli.config.loading import ConfigSource
-from gsbcli.model.storage import model_from_adata
+from gsbcli.io.artifacts.arms import join_arms
 from gsbcli.progress import ProgressCallback
 
 
@@ -22,6 +23,7 @@ def predict(
     cells: AnnData | None = None,
     samples: int | None = None,
     genes: bool | None = None,
+    condition: str | None = None,
     deterministic: bool | None = None,
     start_labels: str | Sequence[str] | None = None,
     start_cells: Sequence[str] | None = None,
@@ -68,8 +70,14 @@ def predict(
     """
     with session(locals(), "predict", "data") as settings:
         require_anndata(model=model, cells=cells)
-        return predict_cells(
-            model_from_adata(model), settings.predict, settings.data, settings.runtime, cells
+        arms = route_new_cells(cells, arms_of_model(model, settings.data), settings.data)
+        return join_arms(
+            for_each_arm(
+                arms,
+                lambda _, arm: predict_cells(
+                    arm[0], settings.predict, settings.data, settings.runtime, arm[1]
+                ),
+            )
         )
 
 
@@ -79,6 +87,7 @@ def generate(
     *,
     samples: int | None = None,
     genes: bool | None = None,
+    condition: str | None = None,
     seed: int | None = None,
     device: str | None = None,
     threads: int | None = None,
@@ -107,6 +116,9 @@ def generate(
     >>> gsbcli.generate(day7, samples=50).n_obs
     50
     """
-    with session(locals(), "generate") as settings:
+    with session(locals(), "generate", "data") as settings:
         require_anndata(model=model)
-        return generate_cells(model_from_adata(model), settings.generate, settings.runtime)
+        arms = arms_of_model(model, settings.data)
+        return join_arms(
+            for_each_arm(arms, lambda _, arm: generate_cells(arm, settings.generate, settings.runtime))
+        )

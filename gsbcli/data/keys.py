@@ -43,6 +43,7 @@ GENE_ID = "gsb_gene_id"
 # obsm
 PCA = "X_pca"
 UMAP = "X_umap"
+BATCH_SHIFT = "gsb_batch_shift"
 EXPRESSION = "X"
 FATES = "gsb_fates"
 FATES_ERROR = "gsb_fates_error"

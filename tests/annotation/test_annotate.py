@@ -63,7 +63,7 @@ def test_clusters_and_markers_are_the_true_ones(clustered, raw):
 def test_a_filled_map_gives_labels_that_later_commands_take(gsb, clustered, tmp_path):
     named, model, prediction = (tmp_path / f"{name}.h5ad" for name in ("named", "model", "prediction"))
     outcome = gsb("annotate", clustered, "--map", filled(clustered, tmp_path / "map.yaml"), "-o", named)
-    assert "already has" in outcome.err
+    assert "already have" in outcome.err
     assert "Warning" not in outcome.err
     obs = ad.read_h5ad(named).obs
     assert obs["gsb_branch"].value_counts().to_dict() == {"Blood": 210, "<b>T & NK</b>": 60}

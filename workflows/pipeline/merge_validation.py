@@ -16,9 +16,11 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     try:
+        if arguments.output.resolve() in [path.resolve() for path in arguments.pieces]:
+            raise gsbcli.UsageError(f"The output {arguments.output} is also an input. Pick another name.")
         pieces = [gsbcli.load(path) for path in arguments.pieces]
         merged = gsbcli.merge_validations(pieces, noise=arguments.noise)
-        gsbcli.save(merged, arguments.output, inputs=arguments.pieces)
+        gsbcli.save(merged, arguments.output)
     except gsbcli.GsbError as error:
         sys.exit(f"Error: {error}")
     print(arguments.output)

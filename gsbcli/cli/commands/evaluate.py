@@ -5,6 +5,8 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import command
+from gsbcli.cli.flags.arms import CONDITION
+from gsbcli.cli.flags.inputs import CONDITION_KEY
 from gsbcli.cli.flags.model import CELLS_FLAGS, EVALUATE_FLAGS, Data
 from gsbcli.errors import UsageError
 
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from gsbcli.config.schema import Config
 
 
-@command(*EVALUATE_FLAGS, *CELLS_FLAGS)
+@command(*EVALUATE_FLAGS, *CELLS_FLAGS, CONDITION_KEY, CONDITION)
 def evaluate(
     prediction: Annotated[
         Path, typer.Argument(metavar="PREDICTION", help="From `gsb predict` or `gsb generate`.")
@@ -25,6 +27,7 @@ def evaluate(
 ) -> Path | str:
     """Compare a prediction with the observed cells, beside controls."""
     from gsbcli.analysis.evaluation.metrics import KINDS
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.evaluation import show_times
     from gsbcli.data import keys
     from gsbcli.files import check_output
@@ -48,7 +51,7 @@ def evaluate(
     if output:
         check_output(output, [prediction, data])
     metrics = gsbcli.evaluate(predicted, observed, config=config)
-    show_times(metrics["times"])
+    show_arms(metrics, lambda arm: show_times(arm["times"]))
     if output is None:
         return artifact_text(metrics, [prediction, data]).rstrip()
     write_artifact(metrics, output, [prediction, data])

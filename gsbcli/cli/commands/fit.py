@@ -1,3 +1,4 @@
+import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -5,6 +6,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, commas
+from gsbcli.cli.flags.arms import ARM_FLAGS
 from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS, Cells
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     ),
     Flag("--times", "fit.times", str, "Fit only these times.  [default: all]", "T,T,...", commas),
     *CELLS_FLAGS,
+    *ARM_FLAGS,
     *MOMENTS_FLAGS,
 )
 def fit(
@@ -34,9 +37,11 @@ def fit(
     ] = False,
 ) -> Path:
     """Fit the bridge between each pair of snapshots, forward and backward."""
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.model import show_training
     from gsbcli.files import check_output
     from gsbcli.io.artifacts.h5ad import write_h5ad
+    from gsbcli.io.artifacts.kinds import read_record
     from gsbcli.io.cells import read_cells
     from gsbcli.training.checkpoint import checkpoint_path
 
@@ -51,12 +56,17 @@ def fit(
             resume=resume,
             config=config,
         )
-        show_training(model)
+        show_arms(model, show_training)
         write_h5ad(model, output, [cells, prior])
     except KeyboardInterrupt as interruption:
         if checkpoint.exists():
             interruption.add_note(f"Add --resume to the same command to go on from {checkpoint}.")
         raise
     if config.fit.trainer != "none":
-        checkpoint.unlink(missing_ok=True)
+        for path in (
+            checkpoint,
+            *checkpoint.parent.glob(f"{glob.escape(checkpoint.stem)}.[0-9]*.h5ad"),
+        ):  # of each arm
+            if path.exists() and read_record(path).get("kind") == "checkpoint":
+                path.unlink()
     return output

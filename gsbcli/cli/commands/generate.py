@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.flags.arms import CONDITION
 from gsbcli.cli.flags.model import ModelFile
 
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 @command(
     Flag("--samples", "generate.samples", int, "Cells to draw.  [default: 1000]", "N"),
     Flag("--genes", "generate.genes", bool, "Also decode to expression, in X."),
+    CONDITION,
 )
 def generate(model: ModelFile, output: Output, config: "Config") -> Path:
     """Draw new cells from a model that was fitted --from-noise."""

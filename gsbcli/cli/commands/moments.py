@@ -5,7 +5,9 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Output, command
+from gsbcli.cli.flags.arms import ARM_FLAGS
 from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS, Cells
+from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 _PLOT = "Draw histograms with the fitted curves, as .png, .pdf or .svg."
 
 
-@command(*CELLS_FLAGS, HOLD_OUT, *MOMENTS_FLAGS)
+@command(*CELLS_FLAGS, *ARM_FLAGS, HOLD_OUT, *MOMENTS_FLAGS)
 def moments(
     cells: Cells,
     output: Output,
@@ -21,9 +23,11 @@ def moments(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
 ) -> Path:
     """Each snapshot's mean and covariance, and how near to Gaussian it is."""
+    from gsbcli.api.arms import arms_of_cells
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.model import show_normality
     from gsbcli.files import all_or_none, check_output
-    from gsbcli.io.cells import course_of, read_cells
+    from gsbcli.io.cells import read_cells
     from gsbcli.log import silenced
 
     check_output(output, [cells])
@@ -34,11 +38,13 @@ def moments(
         check_plot(plot, output, [cells, *config.named_files()])
     adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
     content = gsbcli.moments(adata, config=config)
-    show_normality(content)
+    show_arms(content, show_normality)
+    if plot and len(content.get("conditions", ())) > 1:
+        raise UsageError("--plot draws one arm. Pick it with --condition.")
     with all_or_none():
         gsbcli.save(content, output, inputs=[cells])
         if plot:
             with silenced():
-                course = course_of(adata, config.data)[0]
+                (course,) = arms_of_cells(adata, config).values()
             write_plot(lambda: gaussian_figure(course, content["snapshots"]), plot)
     return output

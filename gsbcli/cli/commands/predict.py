@@ -5,6 +5,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, all_commas, command
+from gsbcli.cli.flags.arms import CONDITION
 from gsbcli.cli.flags.inputs import READ_FLAGS
 from gsbcli.cli.flags.model import ModelFile, start_flags
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     *start_flags("predict", "1"),
     Flag("--genes", "predict.genes", bool, "Also decode to expression, in X."),
     Flag("--deterministic", "predict.deterministic", bool, "Follow the probability-flow ODE."),
+    CONDITION,
     *READ_FLAGS,
 )
 def predict(

@@ -18,11 +18,12 @@ def prior(
     config: "Config",
 ) -> Path:
     """The closed-form Gaussian bridge of each interval."""
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.model import show_prior
     from gsbcli.files import check_output
 
     check_output(output, [moments])
     content = gsbcli.prior(moments, config=config)
-    show_prior(content)
+    show_arms(content, show_prior)
     gsbcli.save(content, output, inputs=[moments])
     return output

@@ -5,6 +5,7 @@ import typer
 
 from gsbcli.cli.command import Flag, OutputFolder, command
 from gsbcli.cli.commands.validate import CLONE_KEY
+from gsbcli.cli.flags.arms import BASELINE, CONDITION, SHARED_START
 from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
 from gsbcli.cli.flags.model import HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS
 
@@ -20,7 +21,17 @@ BASIS = Flag(
 
 
 @command(
-    *PREPROCESS_FLAGS, *PRIOR_FLAGS, *TRAINER_FLAGS, HOLD_OUT, *MOMENTS_FLAGS, CLONE_KEY, NO_VALIDATION, BASIS
+    *PREPROCESS_FLAGS,
+    *PRIOR_FLAGS,
+    *TRAINER_FLAGS,
+    HOLD_OUT,
+    *MOMENTS_FLAGS,
+    CLONE_KEY,
+    NO_VALIDATION,
+    BASIS,
+    SHARED_START,
+    CONDITION,
+    BASELINE,
 )
 def run(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="As for `gsb preprocess`.")],

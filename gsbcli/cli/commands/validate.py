@@ -1,8 +1,9 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, commas
+from gsbcli.cli.flags.arms import ARM_FLAGS
 from gsbcli.cli.flags.model import (
     CELLS_FLAGS,
     EVALUATE_FLAGS,
@@ -38,10 +39,12 @@ CLONE_KEY = Flag(
     *TRAINER_FLAGS,
     *EVALUATE_FLAGS,
     *CELLS_FLAGS,
+    *ARM_FLAGS,
     *MOMENTS_FLAGS,
 )
 def validate(cells: Cells, output: Output, config: "Config") -> Path:
     """How far to trust a model: leave out each inner time, and score fates against clones."""
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.evaluation import show_validation
     from gsbcli.cli.summaries.fates import show_clones
     from gsbcli.files import check_output
@@ -49,8 +52,12 @@ def validate(cells: Cells, output: Output, config: "Config") -> Path:
 
     check_output(output, [cells])
     result = gsbcli.validate(read_cells(cells, config.data, bool(config.growth.gene_sets)), config=config)
-    show_validation(result)
-    if "clones" in result:
-        show_clones(result["clones"])
+
+    def show(arm: dict[str, Any]) -> None:
+        show_validation(arm)
+        if "clones" in arm:
+            show_clones(arm["clones"])
+
+    show_arms(result, show)
     gsbcli.save(result, output, inputs=[cells])
     return output

@@ -1,0 +1,111 @@
+"""The arms and replicates of an experiment, from the columns of its cells."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data.course import TimeCourse
+from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.io.artifacts.h5ad import details_of, record_of
+from gsbcli.io.cells import column_of, data_settings
+from gsbcli.io.times.column import read_times
+from gsbcli.log import silenced, warn
+
+_MOST_CONDITIONS = 500
+
+
+def with_recorded_design(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
+    """Fill in the keys that `preprocess` was given. An empty key turns a recorded one off."""
+    details = details_of(adata)
+    recorded = {
+        name: details[name]
+        for name in ("condition_key", "replicate_key")
+        if getattr(settings, name) is None and details.get(name) in adata.obs
+    }
+    made_with = record_of(adata).get("settings", {}).get("data", {})
+    if made_with.get("shared_start") and "shared_start" not in settings.model_fields_set:
+        recorded["shared_start"] = bool(settings.condition_key or recorded.get("condition_key"))
+    return settings.model_copy(update=recorded)
+
+
+def groups_in(obs: pd.DataFrame, key: str, argument: str) -> pd.Categorical:
+    """A column as named groups. Blank values are missing, and 1.0 is called 1."""
+    values = pd.Categorical(column_of(obs, key, argument)).remove_unused_categories()
+    names = [
+        str(int(one) if isinstance(one, float) and one.is_integer() else one).strip()
+        for one in values.categories
+    ]
+    distinct = pd.Index(
+        [name for name in dict.fromkeys(names) if name.lower() not in ("", "nan")], dtype=object
+    )
+    return pd.Categorical.from_codes(np.append(distinct.get_indexer(names), -1)[values.codes], distinct)
+
+
+def split_course(
+    course: TimeCourse, obs: pd.DataFrame, settings: DataSettings
+) -> dict[str | None, TimeCourse]:
+    """A course for each arm, or the whole under None. `obs` has a row for each cell of `course`."""
+    if settings.replicate_key:
+        course = replace(course, replicates=groups_in(obs, settings.replicate_key, "replicate_key"))
+    if not settings.condition_key:
+        if settings.condition or settings.shared_start:
+            raise UsageError(
+                "`condition=` and `shared_start=True` need the column of the arms, `condition_key=`."
+            )
+        return {None: course}
+    conditions = groups_in(obs, settings.condition_key, "condition_key")
+    shared = (course.times == course.snapshot_times[0]) & settings.shared_start
+    names = list(conditions[~shared].remove_unused_categories().categories)
+    if not 0 < len(names) <= _MOST_CONDITIONS:
+        raise UsageError(
+            f"`condition_key={settings.condition_key!r}` has {len(names):,} different values, where 1 to "
+            f"{_MOST_CONDITIONS} are needed. Give the column with each cell's treatment or genotype."
+        )
+    if missing := int((conditions.isna() & ~shared).sum()):
+        warn(f"{missing:,} cells have no value in {settings.condition_key!r}, so they are in no arm.")
+    arms = {
+        name: course.take(shared | (conditions == name)) for name in chosen_arms(names, settings.condition)
+    }
+    for name, arm in arms.items():
+        _check_times(name, arm, course.snapshot_times[0])
+    return dict(arms.items())
+
+
+def chosen_arms(names: list[str], condition: str | None) -> list[str]:
+    if condition is not None and condition not in names:
+        raise UsageError(
+            f"`condition={condition!r}` is not an arm. They are: "
+            f"{listing(names)}.{near_match(condition, names)}"
+        )
+    return names if condition is None else [condition]
+
+
+def _check_times(name: str, arm: TimeCourse, first: float) -> None:
+    if len(arm.snapshot_times) < 2:
+        advice = (
+            "If these untreated cells are where every arm starts, add `shared_start=True`."
+            if arm.snapshot_times == [first]
+            else "If it starts from the first snapshot, add `shared_start=True`. If not, leave it out."
+        )
+        raise GsbError(
+            f"The condition {name!r} has cells only at time {listing(arm.snapshot_times)}, and an arm needs "
+            f"two or more times. {advice}"
+        )
+
+
+def cells_of_arm(adata: ad.AnnData, details: Mapping[str, Any], condition_key: str | None) -> ad.AnnData:
+    """The observed cells of the arm that a result's `details` name."""
+    key = condition_key or details["condition_key"]
+    rows = np.asarray(groups_in(adata.obs, key, "condition_key") == details["condition"])
+    if not rows.any():
+        raise GsbError(f"The data has no cell whose {key!r} is {details['condition']!r}. Check `data=`.")
+    if details["shared_start"]:
+        with silenced():
+            times = read_times(adata.obs, data_settings(adata, DataSettings.model_validate(details["data"])))
+        rows = rows | (times == np.nanmin(times))
+    return adata[rows]

@@ -10,8 +10,8 @@ from gsbcli import limits
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
-from gsbcli.io.times.labels import SECONDS, Reading, normal_form, plain_number, read_label
-from gsbcli.io.times.scale import HOW_TO_SETTLE, on_one_scale
+from gsbcli.io.times.labels import HOW_TO_SETTLE, SECONDS, Reading, normal_form, plain_number, read_label
+from gsbcli.io.times.scale import on_one_scale
 from gsbcli.log import logger, warn
 
 MISSING = "NA"

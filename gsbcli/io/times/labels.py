@@ -4,6 +4,10 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
+HOW_TO_SETTLE = (
+    "Give each a number with `time_map={LABEL: T}` (config: data.time_map), or leave its cells out with "
+    "`drop_times=LABEL` (data.drop_times)."
+)
 SECONDS = {
     "seconds": 1,
     "minutes": 60,
@@ -18,11 +22,21 @@ _SPELLINGS = {
     "minutes": "min mins minute minutes mpf",
     "hours": "h hr hrs hour hours hpf hpi hpa hpt",
     "days": "d day days dpf dpi dpa dpc dpt div",
-    "weeks": "w wk wks week weeks wpi pcw gw",
+    "weeks": "w wk wks week weeks wpi wpf wpc pcw gw wg",
     "months": "mo month months",
     "years": "y yr yrs year years",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# What the time is counted from. Weeks of gestation start two weeks before those since conception.
+_ORIGINS = {
+    "conception": "mpf hpf dpf wpf dpc wpc pcw conception fertilisation fertilization embryonic",
+    "the last period": "gw wg gestation gestational",
+    "birth": "postnatal birth",
+    "infection or injury": "hpi dpi wpi",
+    "amputation": "hpa dpa",
+    "treatment": "hpt dpt",
+    "plating": "div",
+}
 _NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)"
 _PLAIN = re.compile(rf"[+-]?(?:{_NUMBER}|\d+\.)(?:e[+-]?\d+)?")
 _LABEL = re.compile(
@@ -36,6 +50,8 @@ _WORD = r"[a-z]+(?:[_ ]?\d+)?"
 _TAGGED = re.compile(
     rf"((?:{_WORD}[_ ])*?)([a-z]+[_ ]?{_NUMBER}|{_NUMBER}[_ ]?[a-z]+)((?:[_ -]{_WORD})*)", re.ASCII
 )
+# A bare number is a replicate only after a unit: D2_5 may be day 2.5.
+_REPLICATE = re.compile(r"(.+?)(?:(?<=[a-z])[_. ]|[_. -]+(?:r|rep|replicate|batch)[_. -]?)\d")
 _THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)")
 _BACKWARD = re.compile(r"(?<![a-z])(pre|before|prior|minus|neg)(?![a-z])")
 _LONGEST = 60  # past this a text is no time label, and the patterns could take long
@@ -68,7 +84,13 @@ def read_label(label: str) -> Reading | None:
         return Reading(value) if abs(value) < float("inf") else None
     if len(text) > _LONGEST or _THOUSANDS.search(text) or _BACKWARD.search(text):
         return None
-    return _two_units(text) or _single(text) or _tagged(text)
+    return _two_units(text) or _single(text) or _tagged(text) or _replicate(text)
+
+
+def origin_of(label: str) -> str | None:
+    """None where the label does not say."""
+    words = set(re.findall("[a-z]+", normal_form(label)))
+    return next((origin for origin, signs in _ORIGINS.items() if words & set(signs.split())), None)
 
 
 def _number(text: str) -> float:
@@ -120,3 +142,10 @@ def _tagged(text: str) -> Reading | None:
         if reading and reading.unit in SECONDS and re.fullmatch(rf"(?:{_WORD}[_ ])*", text[:start]):
             return replace(reading, note="other numbers ignored")
     return None
+
+
+def _replicate(text: str) -> Reading | None:
+    """`6h_2` and `E8.5_rep1`."""
+    match = _REPLICATE.fullmatch(text)
+    reading = _single(match[1]) if match else None
+    return replace(reading, note="replicate number ignored") if reading else None

@@ -1,31 +1,32 @@
 """Put a set of time labels on one scale: dates as days, mixed units as the smallest of them."""
 
 import re
-from datetime import datetime
-
-import pandas as pd
+from dataclasses import replace
 
 from gsbcli.errors import UsageError, listing
-from gsbcli.io.times.labels import SECONDS, Reading, read_label
+from gsbcli.io.times.dates import as_dates
+from gsbcli.io.times.labels import HOW_TO_SETTLE, SECONDS, Reading, origin_of, read_label
 
-HOW_TO_SETTLE = (
-    "Give each a number with `time_map={LABEL: T}` (config: data.time_map), or leave its cells out with "
-    "`drop_times=LABEL` (data.drop_times)."
-)
-_DAYS = (
-    "%Y-%m-%d|%Y/%m/%d|%Y.%m.%d|%Y_%m_%d|%d.%m.%Y|%d/%m/%Y|%m/%d/%Y|%d-%m-%Y|%m-%d-%Y|%d/%m/%y|%m/%d/%y|"
-    "%d %b %Y|%d %B %Y|%d-%b-%Y|%d-%b-%y|%b %d, %Y|%B %d, %Y|%b %d %Y|%B %d %Y"
-)
-_CLOCKS = ("", " %H:%M", " %H:%M:%S")
 _EXCEL_DATE = re.compile(r"\d{1,2}-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 
 
 def on_one_scale(labels: list[str], where: str) -> dict[str, Reading]:
     """Labels that cannot be read are left out."""
-    if dates := _as_dates(labels, where):
+    if dates := as_dates(labels, where):
         return dates
-    found = {label: None if _EXCEL_DATE.fullmatch(label) else read_label(label) for label in labels}
-    readings = {label: reading for label, reading in found.items() if reading}
+    plain = _without_replicates(labels)
+    found = {
+        label: None if _EXCEL_DATE.fullmatch(label) else read_label(plain.get(label, label))
+        for label in labels
+    }
+    readings = _with_short_units(
+        {
+            label: replace(one, note="replicate number ignored") if plain else one
+            for label, one in found.items()
+            if one
+        }
+    )
+    _check_origins(readings, where)
     hyphenated = [label for label, reading in readings.items() if reading.hyphenated]
     if 0 < len(hyphenated) < sum(bool(reading.unit) for reading in readings.values()):
         raise UsageError(
@@ -50,35 +51,43 @@ def _converted(reading: Reading, unit: str) -> Reading:
     return Reading(float(f"{value:.12g}"), unit, reading.note, bound=reading.bound)
 
 
-def _as_dates(labels: list[str], where: str) -> dict[str, Reading]:
-    """Days since the first date. A format must fit every label that holds a digit."""
-    dated = [label for label in labels if re.search(r"\d", label)]
-    if not dated or min(map(len, dated)) < len("1/1/24"):
-        return {}
-    ways: dict[tuple[float, ...], datetime] = {}
-    for day in ("iso", *_DAYS.split("|")):
-        if _date(dated[0], day) is None:
-            continue
-        dates = [date for label in dated if (date := _date(label, day))]
-        if len(dates) == len(dated) and len({date.tzinfo is None for date in dates}) == 1:
-            ways[tuple((date - min(dates)) / pd.Timedelta(days=1) for date in dates)] = min(dates)
-    if len(ways) > 1:
-        raise UsageError(
-            f"The dates in {where} can be read day first or month first: {listing(dated)}.\n"
-            f"Write them as 2024-01-31. Or: {HOW_TO_SETTLE}"
-        )
-    return {
-        label: Reading(days, "days", f"since {first:%Y-%m-%d}")
-        for all_days, first in ways.items()
-        for label, days in zip(dated, all_days, strict=True)
-    }
+def _without_replicates(labels: list[str]) -> dict[str, str]:
+    """`D0_1`, `D0_2`, `D2_1`: one such label could be a decimal or a range, but all of them count from 1."""
+    matches = [match for label in labels if (match := re.fullmatch(r"(.*\d.*?)[_-](\d)", label))]
+    numbers: dict[str, list[int]] = {}
+    for match in matches:
+        numbers.setdefault(match[1], []).append(int(match[2]))
+    count_up = all(sorted(found) == list(range(1, len(found) + 1)) for found in numbers.values())
+    all_numbered = len(matches) == sum(bool(re.search(r"\d", label)) for label in labels)
+    return (
+        {match[0]: match[1] for match in matches}
+        if count_up and all_numbered and 1 < len(numbers) < len(matches)
+        else {}
+    )
 
 
-def _date(label: str, day: str) -> datetime | None:
-    for clock in _CLOCKS:
-        try:
-            date = datetime.fromisoformat(label) if day == "iso" else datetime.strptime(label, day + clock)
-        except ValueError:
-            continue
-        return date if 1950 <= date.year <= 2100 else None
-    return None
+def _with_short_units(readings: dict[str, Reading]) -> dict[str, Reading]:
+    """`m` is minutes beside hours, and months beside weeks. `s` may be somites, except beside minutes."""
+    units = {reading.unit for reading in readings.values()}
+    short, long = units & {"seconds", "minutes", "hours"}, units & {"weeks", "months", "years"}
+    least_m = min(
+        (reading.value for reading in readings.values() if reading.unit == "# m" and reading.value), default=0
+    )
+    meanings = {}
+    if short and not long and ("days" not in units or least_m >= 5):  # 6h, 7d, 1m ends with a month
+        meanings["# m"] = "minutes"
+    elif long and not short:
+        meanings["# m"] = "months"
+    if "minutes" in units or (meanings.get("# m") == "minutes" and "# m" in units):
+        meanings["# s"] = "seconds"
+    return {label: replace(one, unit=meanings.get(one.unit, one.unit)) for label, one in readings.items()}
+
+
+def _check_origins(readings: dict[str, Reading], where: str) -> None:
+    origins = {origin: label for label in readings if (origin := origin_of(label))}
+    if len(origins) > 1:
+        found = "; ".join(f"{label!r} counts from {origin}" for origin, label in origins.items())
+        raise UsageError(f"The times in {where} are not on one scale: {found}.\n{HOW_TO_SETTLE}")
+    mpf = [label for label in readings if "mpf" in label.lower()]
+    if mpf and any(reading.unit in ("days", "weeks") for reading in readings.values()):
+        raise UsageError(f"In {where}, {listing(mpf)} may be in minutes or in months.\n{HOW_TO_SETTLE}")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gsbcli.config.inputs import DataSettings
-from gsbcli.errors import UsageError
+from gsbcli.errors import GsbWarning, UsageError
 from gsbcli.io.times.column import read_times
 from gsbcli.io.times.labels import read_label
 
@@ -35,6 +35,15 @@ def times_of(labels, **settings):
         (["0", "8h", "1d", "1d12h", "1 week"], [0, 8, 24, 36, 168]),
         (["24hpf", "3dpf"], [24, 72]),
         (["D2_rep1", "D2_rep2", "mouse3_48h", "D11_serum_C1"], [48, 48, 48, 264]),
+        (["0h", "30m", "1h", "2h"], [0, 30, 60, 120]),
+        (["30s", "2m", "1h"], [30, 120, 3600]),
+        (["6m", "1y"], [6, 12]),
+        (["0h_1", "0h_2", "6h_1", "6h_2"], [0, 0, 6, 6]),
+        (["0h_1", "6h_3"], [0, 6]),
+        (["D0-1", "D0-2", "D2-1", "D2-2"], [0, 0, 2, 2]),
+        (["E8.5_rep1", "E9.5-R2"], [8.5, 9.5]),
+        (["GW8", "12 weeks"], [8, 12]),
+        ([86400, 172800, 259200], [86400, 172800, 259200]),
         (["stage 10", "stage 9"], [10, 9]),
         (["2024-03-01", "2024-02-27", "2024-02-27 12:00"], [3, 0, 0.5]),
         (["31/01/2024", "02/02/2024"], [0, 2]),
@@ -58,7 +67,14 @@ def test_readings(labels, expected):
         ["E18.5", "P0"],
         ["2", "8h"],
         ["2h before", "4h"],
-        ["30m", "1h"],
+        ["6h", "7d", "1m"],
+        ["3d", "1m"],
+        ["10s", "24hpf"],
+        ["5dpf", "3mpf"],
+        ["PCW8", "GW12"],
+        ["24hpf", "2dpi"],
+        ["embryonic day 18", "postnatal day 0"],
+        ["010324", "020324", "050324"],
         ["1,000", "2"],
         ["D-1", "D0", "D2"],
         ["D2-1", "D4-1"],
@@ -72,8 +88,23 @@ def test_readings(labels, expected):
     ],
 )
 def test_never_guesses(labels):
-    with pytest.raises(UsageError, match="--map-time"):
+    with pytest.raises(UsageError, match="time_map="):
         times_of(labels)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ([240228, 240301, 240305, 240307], [0, 2, 6, 8]),
+        ([280224, 10324, 150324], [0, 2, 16]),
+        (["exp_02282024", "exp_03012024"], [0, 2]),
+        (["0228", "0301"], [228, 301]),
+        ([202312, 202401], [202312, 202401]),
+    ],
+)
+def test_numbers_that_may_be_dates_get_a_warning(labels, expected):
+    with pytest.warns(GsbWarning, match="dates"):
+        assert times_of(labels) == expected
 
 
 def test_map_pools_and_drop_gives_nan():

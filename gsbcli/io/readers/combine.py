@@ -1,5 +1,7 @@
 """Put the cells of several samples into one AnnData."""
 
+from typing import Any
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -29,11 +31,18 @@ def combine(samples: dict[str, ad.AnnData], settings: DataSettings) -> ad.AnnDat
     if without or settings.use_rep not in (None, keys.EXPRESSION):
         warn("The inputs' embeddings are stacked, which is right only if they were computed together.")
     if without:
+        cells.uns = _colours(samples, cells.obs)
         return cells
     matrix, var = _genes(
         {name: find_expression(adata, settings, repr(name)) for name, adata in samples.items()}
     )
-    return ad.AnnData(matrix, cells.obs, var, obsm=dict(cells.obsm), uns={keys.COMBINED: True})
+    return ad.AnnData(
+        matrix,
+        cells.obs,
+        var,
+        obsm=dict(cells.obsm),
+        uns=_colours(samples, cells.obs) | {keys.COMBINED: True},
+    )
 
 
 def _cells(samples: dict[str, ad.AnnData]) -> ad.AnnData:
@@ -55,6 +64,22 @@ def _cells(samples: dict[str, ad.AnnData]) -> ad.AnnData:
         if cells.obs[name].dtype == object:  # numbers in one input and text, or nothing, in another
             cells.obs[name] = cells.obs[name].map(str, na_action="ignore").astype("category")
     return cells
+
+
+def _colours(samples: dict[str, ad.AnnData], obs: pd.DataFrame) -> dict[str, Any]:
+    """scanpy's colours for each column, in the order of the combined categories."""
+    found = {}
+    for name in obs.select_dtypes("category"):
+        known: dict[object, str] = {}
+        for adata in samples.values():
+            if f"{name}_colors" in adata.uns and hasattr(adata.obs.get(name), "cat"):
+                known = (
+                    dict(zip(adata.obs[name].cat.categories, adata.uns[f"{name}_colors"], strict=False))
+                    | known
+                )
+        if known and set(obs[name].cat.categories) <= set(known):
+            found[f"{name}_colors"] = np.array([known[label] for label in obs[name].cat.categories], object)
+    return found
 
 
 def _genes(samples: dict[str, Expression]) -> tuple[Matrix, pd.DataFrame]:

@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.io.readers.blocks import Matrix, as_rows
+from gsbcli.io.readers.blocks import Matrix, as_rows, select
 from gsbcli.io.readers.content import Content, find_content
+from gsbcli.io.readers.features import gene_positions
 from gsbcli.io.readers.names import with_symbols
 
 _COUNTS_LAYER = re.compile("count|raw|umi", re.IGNORECASE)
-_Examined = tuple[str, Matrix, Content]
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,17 @@ def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the 
     if settings.content == "coordinates":
         raise UsageError("`content='coordinates'` is for text tables. Here, `use_rep=` names an embedding.")
 
-    def examine(place: str) -> _Examined:
-        stored, var = places[place]
-        matrix, where = as_rows(stored), f"{_describe(place)} of {name}"
-        return place, matrix, find_content(matrix, adata.obs_names, var.index, where, settings.content)
+    @cache  # X and the layers share their genes
+    def genes_of(is_raw: bool) -> np.ndarray:
+        return gene_positions(_raw_var(adata) if is_raw else adata.var, settings.assay, name)
+
+    def examine(place: str) -> Expression:
+        (stored, var), genes = places[place], genes_of(place == "raw" and adata.raw is not None)
+        matrix, source = as_rows(stored), _describe(place)
+        if len(genes) < len(var):
+            matrix, var = select(matrix, genes=genes), var.iloc[genes]
+        content = find_content(matrix, adata.obs_names, var.index, f"{source} of {name}", settings.content)
+        return Expression(matrix, var, content, source)
 
     layer = None if keys.COMBINED in adata.uns else settings.layer  # combining has already chosen
     if layer is not None and layer not in places:
@@ -53,11 +62,11 @@ def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the 
     if layer is None and settings.content == "counts" and keys.COUNTS in places:
         layer = keys.COUNTS
     order = [layer] if layer is not None else _in_order_of_promise(places, name)
-    place, matrix, content = _least_processed(order if settings.content == "auto" else order[:1], examine)
-    return Expression(matrix, with_symbols(places[place][1], settings.gene_key), content, _describe(place))
+    found = _least_processed(order if settings.content == "auto" else order[:1], examine)
+    return replace(found, var=with_symbols(found.var, settings.gene_key))
 
 
-def _least_processed(order: list[str], examine: Callable[[str], _Examined]) -> _Examined:
+def _least_processed(order: list[str], examine: Callable[[str], Expression]) -> Expression:
     found, errors = [], []
     for place in order:
         try:
@@ -65,19 +74,33 @@ def _least_processed(order: list[str], examine: Callable[[str], _Examined]) -> _
         except GsbError as error:  # NaN in a scaled X does not matter if the counts are beside it
             errors.append(error)
             continue
-        if found[-1][2].kind == "counts":
+        if found[-1].content.kind == "counts":
             return found[-1]
     if errors:
         raise errors[0]
-    return min(found, key=lambda one: one[2].kind == "scaled")
+    return min(found, key=lambda one: one.content.kind == "scaled")
 
 
 def _places(adata: ad.AnnData) -> dict[str, tuple[Any, pd.DataFrame]]:
     places = {"X": (adata.X, adata.var)}
     if adata.raw is not None:
-        places["raw"] = (adata.raw.X, adata.raw.var)
+        places["raw"] = (adata.raw.X, _raw_var(adata))
     places |= {name: (layer, adata.var) for name, layer in adata.layers.items() if name is not None}
     return {name: place for name, place in places.items() if place[0] is not None and len(place[1])}
+
+
+def _raw_var(adata: ad.AnnData) -> pd.DataFrame:
+    """Converters often leave `.raw` without the symbols and feature types that `var` has."""
+    raw, var = adata.raw.var, adata.var.select_dtypes(exclude=["number", "bool"])
+    if "_index" in raw:  # SeuratDisk
+        raw = raw.drop(columns="_index").set_axis(
+            pd.Index(raw["_index"].astype(str).to_numpy(), dtype=object)
+        )
+    if not raw.index.equals(var.index):
+        if not (var.index.is_unique and raw.index.isin(var.index).all()):
+            return raw
+        var = var.loc[raw.index]
+    return raw.assign(**{name: var[name].array for name in var if name not in raw})
 
 
 def _in_order_of_promise(places: dict[str, Any], name: str) -> list[str]:

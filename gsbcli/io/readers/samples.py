@@ -9,23 +9,25 @@ import pandas as pd
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
-from gsbcli.io.readers.columns import read_text_columns, same_name, storable, typed
 from gsbcli.io.readers.formats import format_of
-from gsbcli.io.readers.table import Table, open_table
+from gsbcli.io.readers.tables.columns import cell_columns, read_text_columns, same_name, storable, typed
+from gsbcli.io.readers.tables.table import TableFile, open_tables
 
 _PATH_COLUMNS = ("path", "file", "filename", "filepath")
 _TIME_COLUMNS = ("time", "timepoint", "day")
-_SUFFIXES = re.compile(r"(\.(h5ad|h5|zarr|zip|loom|csv|tsv|txt|mtx|gz|bz2|xz))+$", re.IGNORECASE)
+_SUFFIXES = re.compile(
+    r"(\.(h5ad|h5mu|h5|rds|rdata|rda|xlsx|zarr|zip|loom|csv|tsv|txt|mtx|gz|bz2|xz))+$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
-class Sample:
+class Input:
     path: Path
     name: str
     columns: dict[str, object] = field(default_factory=dict)  # the same for each of its cells
 
 
-def list_samples(paths: list[Path], data: DataSettings, times: tuple[str, ...] = ()) -> list[Sample]:
+def list_samples(paths: list[Path], data: DataSettings, times: tuple[str, ...] = ()) -> list[Input]:
     sheets = [table for path in paths if (table := _as_sheet(path, data))]
     if sheets and (len(paths) > 1 or times):
         raise UsageError(f"{sheets[0].path} is a sample sheet, so it takes no other input and no `times=`.")
@@ -37,7 +39,7 @@ def list_samples(paths: list[Path], data: DataSettings, times: tuple[str, ...] =
         samples = _read_sheet(sheets[0], data)
     else:
         columns: list[dict[str, object]] = [{data.time_key or keys.TIME: time} for time in times]
-        samples = list(map(Sample, paths, _names(paths), columns or [{} for _ in paths]))
+        samples = list(map(Input, paths, _names(paths), columns or [{} for _ in paths]))
     resolved = pd.Index([sample.path.resolve() for sample in samples])
     if not resolved.is_unique:
         raise UsageError(f"{resolved[resolved.duplicated()][0]} is given twice. Give each input once.")
@@ -48,21 +50,25 @@ def _column(header: list[str], names: tuple[str, ...]) -> str | None:
     return next((column for name in names for column in header if same_name(column, name)), None)
 
 
-def _as_sheet(path: Path, data: DataSettings) -> Table | None:
+def _as_sheet(path: Path, data: DataSettings) -> TableFile | None:
     if format_of(path) != "table":
         return None
-    table = open_table(path, data.encoding)
     # A table of cells may say which file each came from, and a gene may be called Path.
-    return table if len(table.header) < 50 and _lists_files(table) else None
+    sheets = [table for table in open_tables(path, data) if len(table.header) < 50 and _lists_files(table)]
+    if len(sheets) > 1:
+        raise UsageError(
+            f"Several sheets of {path} list files: {listing(one.sheet for one in sheets)}. Keep one."
+        )
+    return sheets[0] if sheets else None
 
 
-def _lists_files(table: Table) -> bool:
+def _lists_files(table: TableFile) -> bool:
     column = _column(table.header, _PATH_COLUMNS)
     entries = [row[table.header.index(column)] for row in table.sample] if column else []
     return bool(entries) and len(set(entries)) >= len(entries) / 2 and not "".join(entries).isdigit()
 
 
-def _read_sheet(table: Table, data: DataSettings) -> list[Sample]:
+def _read_sheet(table: TableFile, data: DataSettings) -> list[Input]:
     text = read_text_columns(table)
     header = list(text.columns)
     entries = text.pop(_column(header, _PATH_COLUMNS))
@@ -71,15 +77,15 @@ def _read_sheet(table: Table, data: DataSettings) -> list[Sample]:
     names = list(text[name_column]) if name_column else []
     if len(set(names) - {""}) < len(paths):
         names = _names(paths)
-    wanted = (data.time_key, data.label_key)
-    columns = {storable(name, wanted, header): typed(list(text[name]), table, data.decimal) for name in text}
+    wanted = cell_columns(data)
+    columns = {storable(name, wanted, header): typed(list(text[name]), table.numbers) for name in text}
     times = [name for name in columns if _column([name], _TIME_COLUMNS)]
     if data.time_key is None and len(times) > 1:
         raise UsageError(f"{table.path} has times in {listing(times)}. Pick one with `time_key=`.")
     if data.time_key is None and times:
         columns[keys.TIME] = pd.Categorical([str(time) for time in columns[times[0]]])
     return [
-        Sample(path, name, {column: values[at] for column, values in columns.items()})
+        Input(path, name, {column: values[at] for column, values in columns.items()})
         for at, (path, name) in enumerate(zip(paths, names, strict=True))
     ]
 

@@ -12,6 +12,7 @@ import numpy as np
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.readers.seuratdisk import restore_factors
 from gsbcli.log import warn
 
 _VALUES_PER_CHUNK = 8_000_000
@@ -20,7 +21,7 @@ _BYTES_PER_VALUE = 8  # a float32 and its column
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     with reading(path):
         if path.is_file() and h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
@@ -33,8 +34,10 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read_store(path: Path, is_zarr: bool) -> ad.AnnData:
     if not is_zarr:
-        return read_h5ad(path)
-    with _opened(path) as group:
+        adata = read_h5ad(path)
+        restore_factors(adata, path)
+        return adata
+    with opened(path) as group:
         return ad.read_zarr(group)
 
 
@@ -54,7 +57,7 @@ def _shape_and_size(matrix: Any) -> tuple[tuple[int, ...], int]:
 
 def stored_size(path: Path) -> tuple[int, int]:
     """The cells, and the bytes that the matrices would take in memory."""
-    with _opened(path) as group:
+    with opened(path) as group:
         sizes = [_shape_and_size(matrix) for matrix in _matrices(group).values()]
     return max((shape[0] for shape, _ in sizes if shape), default=0), _BYTES_PER_VALUE * sum(
         n for _, n in sizes
@@ -63,7 +66,7 @@ def stored_size(path: Path) -> tuple[int, int]:
 
 def open_store(path: Path, is_zarr: bool, chunk_cells: int | None) -> ad.AnnData:
     """Falls back to `read_store` for layouts that cannot be read a run of cells at a time."""
-    with _opened(path.resolve()) as group:  # a cluster's workers have their own working directory
+    with opened(path.resolve()) as group:  # a cluster's workers have their own working directory
         matrices = _matrices(group)
         layouts = {matrix.attrs.get("encoding-type") for matrix in matrices.values()}
         if matrices and layouts <= {"array", "csr_matrix"} and group.attrs.get("encoding-type") == "anndata":

@@ -7,7 +7,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,13 +32,20 @@ _MARKS = {
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
-        start = file.read(8)
-    opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), open)
+        opener = _opener(file)
     try:
-        with opener(path, "rb") as file:
-            yield file
+        with (opener or open)(path, "rb") as file:
+            again = opener and _opener(file)  # GEO gzips .rds files, which R has compressed already
+            with again(file, "rb") if again else nullcontext(file) as unpacked:
+                yield unpacked
     except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
         raise GsbError(f"{path} is truncated or damaged ({error}). Copy or download it again.") from error
+
+
+def _opener(file: IO[bytes]) -> Callable[..., Any] | None:
+    start = file.read(8)
+    file.seek(0)
+    return next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
 
 
 def read_lines(path: Path, encoding: str | None, quiet: bool = False) -> Iterator[str]:
@@ -70,10 +77,12 @@ def _marked_encoding(path: Path, start: bytes, given: str | None) -> str | None:
             return name
     if given and codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
         return given
-    if path.suffix.lower() in (".xls", ".xlsx", ".ods"):
-        raise UsageError(f"{path} is a spreadsheet. Save the sheet as CSV.")
+    if path.suffix.lower() in (".xls", ".xlsx", ".xlsb", ".ods", ".numbers"):
+        raise UsageError(
+            f"{path} is a spreadsheet of a kind that gsb cannot read. Save it as .xlsx or as CSV."
+        )
     raise UsageError(
-        f"{path} is not text (it has NUL bytes), nor .h5ad, zarr, loom or a Cell Ranger matrix. "
+        f"{path} is not text (it has NUL bytes), nor of another format that gsb reads. "
         "If it is an archive, unpack it first."
     )
 

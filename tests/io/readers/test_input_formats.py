@@ -112,9 +112,11 @@ def test_inputs_that_do_not_belong_together(preprocess, counts):
 @pytest.mark.parametrize(
     ("name", "content", "says"),
     [
-        ("seurat.rds", gzip.compress(b"X\n\0\0\0\3"), "write10xCounts"),
-        ("unnamed", gzip.compress(b"X\n\0\0\0\3"), "write10xCounts"),
-        ("cells.xlsx", b"PK\x03\x04\0\0", "as CSV"),
+        ("seurat.rds", gzip.compress(b"X\n\0\0\0\3"), "truncated"),
+        ("seurat.rds", b"A\n3\n", "saveRDS"),
+        ("seurat.qs", b"\x0b\x0e\x0a\x0c\0", "saveRDS"),
+        ("cells.xlsx", b"PK\x03\x04\0\0", "truncated"),
+        ("cells.xls", b"\xd0\xcf\x11\xe0\0\0", "as CSV"),
         ("cells.h5ad", b"<html>Not found</html>", "not an .h5ad"),
         ("photo.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not text"),
         ("notes.txt", b"Notes\nof a run that failed\non day two\nand was not repeated\n", "not a table"),

@@ -67,7 +67,7 @@ def test_cell_ranger_files_read_as_scanpy_reads_them(real_data, folder, h5):
 
 def test_several_genomes_are_asked_for(real_data):
     path = real_data / "formats/10x/1.2.0/multiple_genomes.h5"
-    with pytest.raises(UsageError, match="--genome"):
+    with pytest.raises(UsageError, match="genome="):
         read_inputs([path], load_config().for_inputs)
     assert read_inputs([path], load_config({"data": {"genome": "hg19_chr21"}}).for_inputs).shape == (12, 343)
 

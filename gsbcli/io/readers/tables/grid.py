@@ -9,18 +9,15 @@ from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io.readers.columns import storable, typed
-from gsbcli.io.readers.header import NAME_COLUMN, are_names
-from gsbcli.io.readers.numbers import MISSING, NumberReader, is_number
-from gsbcli.io.readers.table import Table, tidy
+from gsbcli.io.readers.features import is_id
+from gsbcli.io.readers.tables.annotation import is_annotation
+from gsbcli.io.readers.tables.columns import cell_columns, storable, typed
+from gsbcli.io.readers.tables.header import NAME_COLUMN, are_names, are_row_numbers
+from gsbcli.io.readers.tables.numbers import MISSING, NumberReader, is_number
+from gsbcli.io.readers.tables.table import TableFile, tidy
 
-# Numeric columns that describe a row, and are neither a gene nor a cell.
-_ANNOTATION = re.compile(
-    r"time|timepoint|days?|hours?|weeks?|batch|rep|replicate|sample|donor|label|celltype|growth|clone|weight"
-    r"|(seurat)?clusters?|leiden|louvain|n(counts?|genes?|features?)(rna)?|percentmt|total(counts)?|sum"
-    r"|chr|start|end|length|entrez(gene)?(id)?"
-)
 _MOST_TEXT_COLUMNS = 20
+_MOST_TEXT_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,14 @@ class Grid:
     corner: str | None  # the header of the row names; None where the rows have none
 
 
-def read_grid(table: Table, settings: DataSettings) -> Grid:
-    wanted, header = (settings.time_key, settings.label_key, settings.gene_key), table.header
+def read_grid(table: TableFile, settings: DataSettings) -> Grid:
+    of_cells, header = cell_columns(settings), table.header
+    wanted = (*of_cells, settings.gene_key)
+    _refuse_long_form(table)
     asked = {at for at, name in enumerate(header) if storable(name, wanted, header) in wanted}
     named, described, numeric = _sort_columns(table, asked)
     columns = pd.DataFrame(index=pd.Index([header[at] for at in numeric], dtype=object))
-    numbers = NumberReader(str(table.path), table.delimiter, settings.decimal)
+    numbers = NumberReader(str(table.path), table.numbers)
     others = sorted(set(range(len(header))) - set(numeric), reverse=True)
     names: list[str] = []
     notes, positions, values = [], [], []
@@ -45,11 +44,12 @@ def read_grid(table: Table, settings: DataSettings) -> Grid:
         note = [tidy(row[at]) for at in described]
         for at in others:
             del row[at]
-        if not asked and name in wanted[:2]:  # genes are in rows, and this one holds times or labels
-            columns[name] = typed([tidy(field) for field in row], table, settings.decimal)
+        is_text = len(columns.columns) < _MOST_TEXT_ROWS and _is_text(row)
+        if name and (is_text or storable(name, of_cells) in of_cells):  # it describes the columns
+            columns[storable(name, wanted)] = typed([tidy(field) for field in row], table.numbers)
             continue
-        if name.lower() in ("", "total", "sum"):
-            raise GsbError(f"Line {line} of {table.path} is named {name!r}, which is no cell or gene.")
+        if not name:
+            raise GsbError(f"Line {line} of {table.path} has no name, so it is no cell or gene.")
         parsed = _read_row(numbers, row, f"line {line}, row {name!r}", columns.index)
         names.append(name)
         notes.append(note)
@@ -61,13 +61,13 @@ def read_grid(table: Table, settings: DataSettings) -> Grid:
     rows = pd.DataFrame(index=pd.Index(names, dtype=object))
     for at, fields in zip(described, zip(*notes, strict=True), strict=True):
         name = storable(header[at] or f"column {at + 1}", wanted, header)
-        rows[name] = typed(fields, table, settings.decimal)
+        rows[name] = typed(fields, table.numbers)
     entries = (np.concatenate(values), np.concatenate(positions), np.cumsum([0, *map(len, positions)]))
     matrix = sparse.csr_matrix(entries, shape=(len(names), len(numeric)))
     return Grid(matrix, rows, columns, None if named is None else header[named])
 
 
-def _sort_columns(table: Table, asked: set[int]) -> tuple[int | None, list[int], list[int]]:
+def _sort_columns(table: TableFile, asked: set[int]) -> tuple[int | None, list[int], list[int]]:
     """The column that names the rows, those that describe them, and those of values."""
     header = table.header
     described = [
@@ -76,7 +76,7 @@ def _sort_columns(table: Table, asked: set[int]) -> tuple[int | None, list[int],
         if at in asked
         or not name
         or NAME_COLUMN.fullmatch(name)
-        or _ANNOTATION.fullmatch(re.sub(r"[\s_.-]", "", name).lower())
+        or is_annotation(name)
         or not _is_numeric([row[at] for row in table.sample[:15]])
     ]
     first = [row[0] for row in table.sample]
@@ -84,19 +84,51 @@ def _sort_columns(table: Table, asked: set[int]) -> tuple[int | None, list[int],
         described = sorted({0, *described})  # row numbers, under whatever header
     numeric = sorted(set(range(len(header))) - set(described))
     _check_header(table, numeric, described)
-    naming = (at for at in described if at not in asked and _names_rows(table, at))
-    named = next(naming, None)
+    # R and pandas put row numbers first. They name the rows only if nothing else does.
+    numbered = (
+        0 in described
+        and 0 not in asked
+        and are_row_numbers(first)
+        and not re.match("(?i)cell|barcode", header[0])
+    )
+    order = [*described[1:], 0] if numbered else described
+    named = next((at for at in order if at not in asked and _names_rows(table, at, at <= numbered)), None)
+    if numbered and not header[0]:
+        described = described[1:]
     for at in described:
-        if not header[at] and at != named and any(is_number(row[at]) for row in table.sample):
+        if not header[at] and at != named and _has_numbers([row[at] for row in table.sample]):
             raise UsageError(f"Column {at + 1} of {table.path} holds values, but has no name in the header.")
     return named, [at for at in described if at != named], numeric
 
 
-def _names_rows(table: Table, at: int) -> bool:
-    name, fields = table.header[at], [row[at] for row in table.sample]
-    if not name or NAME_COLUMN.fullmatch(name):
-        return are_names(fields)
-    return at == 0 and not _ANNOTATION.fullmatch(name.lower()) and are_names(fields)
+def _names_rows(table: TableFile, at: int, leads: bool) -> bool:
+    name = table.header[at]
+    may = not name or NAME_COLUMN.fullmatch(name) or (leads and (is_id(name) or not is_annotation(name)))
+    return bool(may) and are_names([row[at] for row in table.sample])
+
+
+def _has_numbers(fields: list[str]) -> bool:
+    return any(map(is_number, fields)) and _is_numeric(fields)
+
+
+def _is_text(fields: list[str]) -> bool:
+    some = [field for field in map(str.strip, fields[:30]) if field not in MISSING]
+    return len(some) > 2 and not any(map(is_number, some)) and not any(map(is_number, fields))
+
+
+def _refuse_long_form(table: TableFile) -> None:
+    names = [
+        at for at, name in enumerate(table.header) if NAME_COLUMN.fullmatch(name) or name == "Bioproduct"
+    ]
+    cell, gene = (
+        [at for at in names if re.match(start, table.header[at], re.I)]
+        for start in ("cell|barcode", "gene|feature|bioproduct")
+    )
+    if cell and gene and not all(are_names([row[at] for row in table.sample]) for at in (cell[0], gene[0])):
+        raise UsageError(
+            f"{table.path} has a line for each pair of cell and gene. gsb needs the counts as a matrix, "
+            "such as BD Rhapsody's MolsPerCell file or the wide format of umi_tools."
+        )
 
 
 def _is_numeric(fields: list[str]) -> bool:
@@ -104,7 +136,7 @@ def _is_numeric(fields: list[str]) -> bool:
     return 2 * sum(map(is_number, present)) >= len(present)
 
 
-def _check_header(table: Table, numeric: list[int], described: list[int]) -> None:
+def _check_header(table: TableFile, numeric: list[int], described: list[int]) -> None:
     names = [table.header[at] for at in numeric]
     if len(described) > max(_MOST_TEXT_COLUMNS, len(numeric)) or not numeric:
         raise UsageError(

@@ -1,6 +1,7 @@
 """Read the numbers of a text table, with a decimal point or a decimal comma."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,12 +19,18 @@ def is_number(field: str) -> bool:
     return bool(_LOOSE.fullmatch(field))
 
 
+@dataclass(frozen=True)
+class NumberFormat:
+    delimiter: str = ","  # a mark that separates fields is unlikely to be the decimal one
+    decimal: str | None = None
+
+
 class NumberReader:
     """Reads row after row. Which mark is the decimal one can only be settled by `finish`, after the last."""
 
-    def __init__(self, where: str, delimiter: str, decimal: str | None) -> None:
-        self.where, self._delimiter = where, delimiter
-        self._given = _MARKS[decimal] if decimal else None
+    def __init__(self, where: str, form: NumberFormat) -> None:
+        self.where, self._delimiter = where, form.delimiter
+        self._given = _MARKS[form.decimal] if form.decimal else None
         self._first: dict[str, str] = {}  # each mark seen, with where
         self._certain: set[str] = set()
         self._marked = self._plain = 0

@@ -1,17 +1,19 @@
 """Find a table's header below its titles and notes."""
 
+import itertools
 import re
 from collections import Counter
 from pathlib import Path
 
 from gsbcli.errors import UsageError
-from gsbcli.io.readers.numbers import MISSING, is_number
+from gsbcli.io.readers.tables.numbers import MISSING, is_number
 
 Row = list[str]
 # What people call the column that names the rows.
 NAME_COLUMN = re.compile(
-    r"(cell|gene|barcode|feature|symbol|sample|entrez|ensembl)s?([ _.]?(gene|barcode|symbol|name|id)s?)*"
-    r"|path|file|index|id|name|row\.?names|unnamed: 0",
+    r"(cell|gene|barcode|feature|symbol|sample|entrez|ensembl)s?"
+    r"([ _.]?(gene|barcode|symbol|name|id|index|number)s?)*"
+    r"|path|file|_?index|id|name|row\.?names|unnamed\W+0|bc_wells",
     re.IGNORECASE,
 )
 _COLUMNS_TO_JUDGE = 9
@@ -33,6 +35,11 @@ def are_names(fields: list[str]) -> bool:
     return len(set(fields) - {""}) > len(fields) / 2
 
 
+def are_row_numbers(fields: list[str]) -> bool:
+    """Whole numbers that rise. They have gaps if rows were removed before the table was written."""
+    return all(map(str.isdecimal, fields)) and all(int(a) < int(b) for a, b in itertools.pairwise(fields))
+
+
 def find_header(rows: list[Row], path: Path) -> tuple[int, Row]:
     """The position of the first row that names the columns, and a name for each, "" where it gives none."""
     length = Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
@@ -50,12 +57,21 @@ def find_header(rows: list[Row], path: Path) -> tuple[int, Row]:
         if full:
             return at, names
         # R leaves out the name of the first column. A spreadsheet that saves such a file pads it at the end.
-        names_first = bool(NAME_COLUMN.fullmatch(names[0]))
+        names_first = bool(NAME_COLUMN.fullmatch(names[0])) and not _follow_row_names(below, width)
         if len(row) >= width and (names_first or not are_names([other[0] for other in below])):
             return at, [*names, ""]
         if not names_first or width == 2:
             return at, ["", *names]
     raise UsageError(f"No header was found in {path}: no line names each of its {width:,} columns.")
+
+
+def _follow_row_names(rows: list[Row], width: int) -> bool:
+    """Whether it is the second column that a heading such as `cell` or `sample` belongs to."""
+    first, second = ([row[at] for row in rows if len(row) >= width] for at in (0, 1))
+    is_text = 2 * sum(map(is_number, second)) < len(second)
+    return (are_row_numbers(first) and are_names(second)) or (
+        are_names(first) and is_text and all(extent(row) == width for row in rows[:5])
+    )
 
 
 def _named_header(rows: list[Row], width: int) -> int | None:

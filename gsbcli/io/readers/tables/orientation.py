@@ -7,13 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gsbcli.errors import UsageError, listing
+from gsbcli.io.readers.names import are_genes
 
-_CELL = re.compile(r"[ACGT]{8,}|(?i:(^|[\W_])(cell|barcode|bc)[\W_]?\d+)")
-_GENE = re.compile(
-    r"ENS[A-Z]*G\d{6,}|WBGene\d+|FBgn\d+|AT[1-5]G\d{5}|gene[\W_]?\d+|mt[-:]\w+$|rp[ls]-?\d+[a-z]?$|\w+rik$"
-    r"|(actb|gapdh|malat1|b2m|vim|nanog|pou5f1)$|(slc|sox|hox[a-d]|krt|col|znf|zfp|tmem|gata|klf|pax)\d+\w*$",
-    re.IGNORECASE,
-)
+_CELL = re.compile(r"[ACGT]{8,}|(?i:(^|[\W_])(cell|barcode|bc)[\W_]?\d+)|\.bam$")
 _AXIS = re.compile(
     r"(x[ _.]?)?(pca?|dim|dimension|umap|t-?sne|phate|latent|factor|comp|component|coord|dc|emb|harmony|scvi|"
     r"[xyz])[ _.-]?\d+|[xyz]",
@@ -24,9 +20,17 @@ _DEFAULT_DIMENSIONS = 30
 
 
 def genes_in_rows(
-    path: Path, corner: str, rows: Sequence[str], columns: Sequence[str], cells: Collection[str]
+    path: Path,
+    corner: str,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    cells: Collection[str],
+    usually: bool,
 ) -> bool:
-    """`cells` are the names that the metadata knows. Shape says nothing: either side may be the longer."""
+    """`cells` are the names that the metadata knows. Shape says nothing: either side may be the longer.
+
+    Without any sign, the genes are in rows only if the format `usually` has them there.
+    """
     in_rows, in_columns = (sum(name in cells for name in names) / len(names) for names in (rows, columns))
     if max(in_rows, in_columns) > 0.5 > min(in_rows, in_columns):
         return in_columns > in_rows
@@ -35,11 +39,13 @@ def genes_in_rows(
         for for_rows, found in (
             (True, re.match("gene|feature|symbol|entrez|ensembl", corner, re.IGNORECASE)),
             (False, re.match("cell|barcode", corner, re.IGNORECASE)),
-            (True, _are_cells(columns) or _are_genes(rows)),
-            (False, _are_cells(rows) or _are_genes(columns)),
+            (True, _are_cells(columns) or are_genes(rows)),
+            (False, _are_cells(rows) or are_genes(columns)),
         )
         if found
     }
+    if usually and not votes:
+        return True
     if len(votes) != 1:
         raise UsageError(
             f"Cannot tell whether the genes of {path} are its rows ({listing(rows, 3)}) or its columns "
@@ -52,10 +58,6 @@ def _are_cells(names: Sequence[str]) -> bool:
     return sum(bool(_CELL.search(name)) for name in names) > len(names) / 2
 
 
-def _are_genes(names: Sequence[str]) -> bool:
-    return sum(bool(_GENE.match(name)) for name in names) >= max(2, len(names) / 100)
-
-
 def named_axes(columns: Sequence[str]) -> list[int]:
     """The columns named like the axes of an embedding, if most are: PC1, PC2, ..., PC10 in that order."""
     axes = [at for at, name in enumerate(columns) if _AXIS.fullmatch(name)]
@@ -65,7 +67,7 @@ def named_axes(columns: Sequence[str]) -> list[int]:
 
 def are_coordinates(path: Path, columns: Sequence[str], values: np.ndarray) -> bool:
     negative, whole = bool((values < 0).any()), bool((values == np.rint(values)).all())
-    if _are_genes(columns) or (whole and not negative and len(columns) > 3):
+    if are_genes(columns) or (whole and not negative and len(columns) > 3):
         return False
     if named_axes(columns) or (negative and len(columns) <= _DEFAULT_DIMENSIONS):
         return True

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io.readers.numbers import MISSING, NumberReader
-from gsbcli.io.readers.table import Table, tidy
+from gsbcli.io.readers.tables.numbers import MISSING, NumberFormat, NumberReader
+from gsbcli.io.readers.tables.table import TableFile, tidy
 
 _CODE = re.compile(r"0\d|\d{16}")  # 007 and very long numbers are names, which a float would change
 
 
-def read_text_columns(table: Table) -> pd.DataFrame:
+def read_text_columns(table: TableFile) -> pd.DataFrame:
     """Every field as text, under the line numbers."""
     names = column_names(table)
     rows = {line: [tidy(field) for field in row] for line, row in table.rows()}
@@ -22,7 +23,7 @@ def read_text_columns(table: Table) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=object)
 
 
-def column_names(table: Table) -> list[str]:
+def column_names(table: TableFile) -> list[str]:
     names = pd.Index([name or f"column {at + 1}" for at, name in enumerate(table.header)])
     if not names.is_unique:
         raise UsageError(
@@ -39,18 +40,24 @@ def same_name(first: str, second: str | None) -> bool:
     )
 
 
-def storable(name: str, wanted: Sequence[str | None], present: Sequence[str]) -> str:
-    """The name for obs: as the user's flag spells it, and without the `/` that .h5ad cannot hold."""
+def cell_columns(settings: DataSettings) -> tuple[str, ...]:
+    """The columns about cells that the user has named."""
+    named = (settings.time_key, settings.label_key, settings.condition_key, settings.replicate_key)
+    return tuple(filter(None, named))
+
+
+def storable(name: str, wanted: Sequence[str | None] = (), present: Sequence[str] = ()) -> str:
+    """The name for obs: as the user spells it, and without the `/` that .h5ad cannot hold."""
     asked = next((key for key in wanted if key and key not in present and same_name(name, key)), name)
     return asked.replace("/", "_") if asked != "_index" else "index"
 
 
-def typed(fields: Sequence[str], table: Table, decimal: str | None) -> np.ndarray | pd.Categorical:
+def typed(fields: Sequence[str], form: NumberFormat) -> np.ndarray | pd.Categorical:
     """Numbers or truth values where every field is one, else categories."""
     codes, values = pd.factorize(np.array(fields, dtype=object))
     if {value.lower() for value in values} <= {"true", "false"}:
         return np.array([value.lower() == "true" for value in values], bool)[codes]
-    reader = NumberReader(str(table.path), table.delimiter, decimal)
+    reader = NumberReader("", form)
     try:
         if any(_CODE.match(value) for value in values):
             raise ValueError

@@ -1,0 +1,1 @@
+"""Tables, as text or in a spreadsheet."""

@@ -1,0 +1,106 @@
+"""Read a table of expression, or of ready coordinates."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
+from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.io.readers.tables import orientation
+from gsbcli.io.readers.tables.annotation import set_annotation_aside
+from gsbcli.io.readers.tables.columns import cell_columns
+from gsbcli.io.readers.tables.grid import Grid, read_grid
+from gsbcli.io.readers.tables.numbers import is_number
+from gsbcli.io.readers.tables.table import TableFile, open_tables
+from gsbcli.log import logger
+
+
+def read_count_table(path: Path, settings: DataSettings, known_cells: Collection[str]) -> ad.AnnData:
+    tables = open_tables(path, settings)
+    grid = read_grid(tables[0], settings) if len(tables) == 1 else _pick_sheet(tables, settings)
+    adata = from_grid(grid, path, settings, known_cells)
+    if settings.layer and settings.layer in [table.sheet for table in tables] and adata.n_vars:
+        adata.layers[settings.layer] = adata.X
+    return adata
+
+
+def _pick_sheet(tables: list[TableFile], settings: DataSettings) -> Grid:
+    """The one that `layer=` names, or else the one that is much the largest."""
+    path, by_name = tables[0].path, {table.sheet: table for table in tables}
+    if settings.layer is not None:
+        if settings.layer not in by_name:
+            raise UsageError(
+                f"{path} has no sheet {settings.layer!r} (`layer=`).{near_match(settings.layer, by_name)} "
+                f"It has: {listing(by_name)}."
+            )
+        return read_grid(by_name[settings.layer], settings)
+    sizes = {
+        name: sum(is_number(field) for _, row in table.lines() for field in row)
+        for name, table in by_name.items()
+    }
+    large = [name for name, size in sizes.items() if size >= max(sizes.values()) / 5]
+    if len(large) > 1:
+        raise UsageError(
+            f"Several sheets of {path} may hold the counts: {listing(large)}. Pick one with `layer=`, "
+            "or save each as an input of its own."
+        )
+    logger.info(f"The counts of {path} are read from its sheet {large[0]!r}.")
+    return read_grid(by_name[large[0]], settings)
+
+
+def from_grid(
+    grid: Grid,
+    path: Path,
+    settings: DataSettings,
+    known_cells: Collection[str],
+    usually_genes_in_rows: bool = False,
+) -> ad.AnnData:
+    rows, columns = list(grid.rows.index), list(grid.columns.index)
+    cell_keys = set(cell_columns(settings))
+    rows_are_cells = bool(cell_keys & set(grid.rows.columns))
+    if settings.content == "coordinates" or (
+        settings.content == "auto"
+        and not settings.genes_in
+        and (
+            rows_are_cells or grid.corner is None or orientation.named_axes(columns) or rows[0] in known_cells
+        )
+        and orientation.are_coordinates(path, columns, grid.values.data)
+    ):
+        return _as_coordinates(grid, path, settings)
+    if settings.genes_in:
+        transposed = settings.genes_in == "rows"
+    elif rows_are_cells or cell_keys & set(grid.columns.columns):
+        transposed = not rows_are_cells
+    else:
+        transposed = orientation.genes_in_rows(
+            path, grid.corner or "", rows, columns, known_cells, usually_genes_in_rows
+        )
+    obs, var = (grid.columns, grid.rows) if transposed else (grid.rows, grid.columns)
+    adata = set_annotation_aside(
+        ad.AnnData(grid.values.T.tocsr() if transposed else grid.values.tocsr(), obs, var), str(path)
+    )
+    adata.X = adata.X.astype(np.float32, copy=False)
+    annotation = [*adata.obs.columns, *adata.var.columns]
+    aside = f" Kept aside, as annotation: {listing(annotation)}." if annotation else ""
+    logger.info(f"{path} has {adata.n_vars:,} genes in {'rows' if transposed else 'columns'}.{aside}")
+    return adata
+
+
+def _as_coordinates(grid: Grid, path: Path, settings: DataSettings) -> ad.AnnData:
+    columns = list(grid.columns.index)
+    axes = orientation.named_axes(columns) if settings.content == "auto" else []
+    kinds = {re.sub(r"[\W\d_]", "", columns[at]).lower() for at in axes} - set("xyz")
+    if len(kinds) > 1:
+        raise UsageError(
+            f"{path} seems to hold several embeddings ({listing(sorted(kinds))}). Keep the columns of one, "
+            "or use them all with `content='coordinates'`."
+        )
+    axes = axes or list(range(len(columns)))
+    values = grid.values.toarray()
+    obs = grid.rows.assign(**{name: values[:, at] for at, name in enumerate(columns) if at not in axes})
+    logger.info(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
+    return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]})

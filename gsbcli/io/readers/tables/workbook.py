@@ -1,0 +1,55 @@
+"""Read the sheets of an .xlsx file as rows of text."""
+
+import datetime
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from gsbcli.io.artifacts.kinds import reading
+from gsbcli.io.readers.archives import zip_members
+
+
+def is_workbook(path: Path) -> bool:
+    return "xl/workbook.xml" in zip_members(path)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import openpyxl
+
+    with path.open("rb") as file:  # given a path, openpyxl would judge by its suffix
+        with reading(path):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        with closing(book):
+            yield book
+
+
+def sheet_names(path: Path) -> list[str]:
+    with _opened(path) as book:
+        return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def sheet_rows(path: Path, name: str) -> Generator[tuple[int, list[str]], None, None]:
+    """Those that are not empty, with their numbers. A row ends at its last filled cell."""
+    with _opened(path) as book:
+        sheet = book[name]
+        sheet.reset_dimensions()  # some programs store wrong ones
+        rows = enumerate(sheet.iter_rows(values_only=True), 1)
+        while True:
+            with reading(path):
+                number, values = next(rows, (0, ()))
+            if not number:
+                return
+            if any(fields := list(map(_text, values))):
+                yield number, fields
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds() / 3600:.12g} hours"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return "" if value is None else str(value).strip()

@@ -28,7 +28,7 @@ class Population:
 
     @cached_property
     def within(self) -> np.ndarray:
-        """Each cell's distance to the others, so scaled that its mean is that over pairs of distinct cells."""
+        """Each cell's distance to the others, scaled so that its mean is over pairs of distinct cells."""
         squares, shares = squared_distances(self.cells, self.cells), self.shares
         np.fill_diagonal(squares, 0)
         return np.asarray(np.sqrt(squares, out=squares) @ shares / max(1 - shares @ shares, 1e-300))

@@ -24,10 +24,10 @@ def trial(seed, n_dims, gap, place):
     return entry | {"verdict": verdict(entry)}
 
 
-@pytest.mark.parametrize(("n_dims", "gap"), [(2, 3), (30, 5)])
-def test_the_previous_snapshot_seldom_beats_itself(n_dims, gap):
-    entries = [trial(seed, n_dims, gap, place=0) for seed in range(40)]
-    assert sum(grade(entry) != NO_BETTER for entry in entries) <= 2
+@pytest.mark.parametrize(("n_dims", "gap", "trials"), [(2, 3, 120), (30, 5, 40)])
+def test_the_previous_snapshot_seldom_beats_itself(n_dims, gap, trials):
+    entries = [trial(seed, n_dims, gap, place=0) for seed in range(trials)]
+    assert sum(grade(entry) != NO_BETTER for entry in entries) <= trials / 20
     controls = [entry["controls"]["previous_snapshot"] for entry in entries]
     for key in ("w1", "energy"):
         leads = [c[key] - e["at_control_size"][key] for c, e in zip(controls, entries, strict=True)]

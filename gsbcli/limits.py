@@ -13,3 +13,5 @@ PREDICTION_ROWS = 20_000_000
 PREDICTION_VALUES = 2_000_000_000
 SIMULATED_PATHS = 1_000_000_000
 TIME_POINTS = 5_000
+# Labels of one column. Atlases of whole embryos name a few hundred cell types.
+LABELS = 1_000

@@ -6,28 +6,43 @@ machine. It also makes results the same for any number of threads.
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from contextvars import copy_context
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from gsbcli.resources import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_THREADS = 8  # more would mostly wait for the interpreter's lock
+_this_thread = threading.local()
+
+
+class _InlineExecutor(Executor):
+    def submit(self, function: Callable[..., Result], /, *values: Any, **named: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        future.set_result(function(*values, **named))
+        return future
 
 
 def thread_count(asked: int | None) -> int:
     """What was asked for; else what a workflow manager allows; else the cores that this process may use."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return asked or (int(allowed) if allowed.isdigit() else 0) or cores or 1
+    return asked or (int(allowed) if allowed.isdigit() else 0) or available_cores()
 
 
 @contextmanager
 def workers(count: int, threads_each: int = 1) -> Iterator[Executor]:
+    """Inside a worker there are no further ones: the cores are taken, and limiting threads could deadlock."""
+    if getattr(_this_thread, "is_worker", False):
+        yield _InlineExecutor()
+        return
     torch = sys.modules.get("torch")
 
     def limit_this_thread() -> None:
@@ -35,12 +50,16 @@ def workers(count: int, threads_each: int = 1) -> Iterator[Executor]:
             torch.set_num_threads(threads_each)
         threadpool_limits(threads_each, "openmp")
 
+    def start_worker() -> None:
+        _this_thread.is_worker = True
+        limit_this_thread()
+
     with ExitStack() as stack:
         if torch:
             stack.callback(torch.set_num_threads, torch.get_num_threads())
         stack.enter_context(threadpool_limits(threads_each))
         limit_this_thread()
-        pool = ThreadPoolExecutor(min(count, _MOST_THREADS), initializer=limit_this_thread)
+        pool = ThreadPoolExecutor(min(count, _MOST_THREADS), initializer=start_worker)
         stack.callback(pool.shutdown, cancel_futures=True)
         yield pool
 
@@ -53,7 +72,7 @@ def in_threads(
     with workers(count) as pool:
         ahead: deque[Future[Result]] = deque()
         for item in items:
-            ahead.append(pool.submit(function, item))
+            ahead.append(pool.submit(copy_context().run, function, item))
             if len(ahead) > 2 * count:
                 yield ahead.popleft().result()
         while ahead:

@@ -1,16 +1,31 @@
 """Check paths before the work starts, and write so that a file is either whole or absent."""
 
+import errno
 import os
 import secrets
+import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 from gsbcli.errors import GsbError, UsageError
+from gsbcli.signals import signals_deferred
 
+# Takes a file that is about to be replaced, and the inputs that are known there. It raises to refuse.
+Guard = Callable[[Path, list[Path]], None]
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_guard: ContextVar[Guard | None] = ContextVar("guard", default=None)
 _waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
+_unfinished: list[Path] = []  # temporary files and new folders, of all threads
+_renaming = threading.RLock()
+
+
+def printable(text: str) -> str:
+    r"""A file's name need not be UTF-8, but text in a file must be. A stray byte becomes `\xe9`."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def check_input(path: Path, folder_allowed: bool = False) -> None:
@@ -21,17 +36,9 @@ def check_input(path: Path, folder_allowed: bool = False) -> None:
 
 
 def check_output(path: Path, inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse an output that could not be written, or that would replace an input."""
-    if path.is_dir():
-        raise UsageError(f"The output {path} is a folder. Give a file name.")
-    if path.exists() and not path.is_file():
-        raise UsageError(f"The output {path} is not a regular file. Give a file name.")
-    for source in filter(None, inputs):
-        if path.exists() and source.exists() and _is_within(path, source):
-            raise UsageError(
-                f"The output {path} is also an input. Inputs are never changed: pick another name."
-            )
-    _check_writable(path.parent)
+    """Refuse an output that could not be written, or that would replace a file that must stay."""
+    _check_replaceable(path, [source for source in inputs if source])
+    _check_writable(path.resolve().parent if path.is_symlink() else path.parent)
 
 
 def check_output_folder(path: Path) -> None:
@@ -41,9 +48,40 @@ def check_output_folder(path: Path) -> None:
     _check_writable(path if path.exists() else path.parent)
 
 
-def _is_within(path: Path, source: Path) -> bool:
-    if not source.is_dir():
-        return path.samefile(source)
+@contextmanager
+def guarded_by(guard: Guard) -> Iterator[None]:
+    """Inside, `guard` too has a say in every `check_output` and `writing`."""
+    token = _guard.set(guard)
+    try:
+        yield
+    finally:
+        _guard.reset(token)
+
+
+def _check_replaceable(path: Path, inputs: list[Path]) -> None:
+    if not path.exists():
+        return
+    if path.is_dir():
+        raise UsageError(f"The output {path} is a folder. Give a file name.")
+    if not path.is_file():
+        raise UsageError(f"The output {path} is not a regular file. Give a file name.")
+    if any(is_part_of(path, source) for source in inputs):
+        raise UsageError(f"The output {path} is also an input. Inputs are never changed: pick another name.")
+    if is_read_only(path):
+        raise UsageError(f"The output {path} is read-only. Pick another name, or make it writable.")
+    if guard := _guard.get():
+        guard(path, inputs)
+
+
+def is_read_only(path: Path) -> bool:
+    """By its mode too, since root could write where the owner said no."""
+    return not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK))
+
+
+def is_part_of(path: Path, source: Path) -> bool:
+    """Whether the file `path` is the input `source`, by any name, or is read from that folder."""
+    if not os.path.isdir(source):
+        return os.path.exists(source) and path.samefile(source)
     # Results may sit in an input folder, but never replace the files that a reader takes from it.
     ours = path.suffix in (".h5ad", ".yaml", ".html", ".csv", ".png", ".pdf", ".svg")
     return not ours and source.resolve() in path.resolve().parents
@@ -58,22 +96,26 @@ def _check_writable(folder: Path) -> None:
         with tempfile.TemporaryFile(dir=folder):
             pass
     except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise _write_failure(folder, error) from error
         raise UsageError(f"Cannot write to the output folder {folder}: {error.strerror}.") from error
 
 
 @contextmanager
 def new_folders(*folders: Path) -> Iterator[None]:
     """Make those that are missing, outermost first. A failure removes them again if they are still empty."""
-    made = [folder for folder in folders if not folder.exists()]
+    missing = [folder for folder in folders if not folder.exists()]
+    _unfinished.extend(missing)
     try:
-        for folder in made:
-            folder.mkdir()
+        for folder in missing:
+            with _explaining_failure(folder):
+                folder.mkdir()
         yield
     except BaseException:
-        for folder in reversed(made):
-            with suppress(OSError):
-                folder.rmdir()
+        _remove(missing)
         raise
+    finally:
+        _forget(missing)
 
 
 @contextmanager
@@ -86,39 +128,79 @@ def all_or_none() -> Iterator[None]:
     token = _waiting.set(waiting)
     try:
         yield
-        for temporary, path in waiting:
-            temporary.replace(path)
+        with signals_deferred(), _renaming:
+            for temporary, path in waiting:
+                with _explaining_failure(path):
+                    temporary.replace(path)
     finally:
         _waiting.reset(token)
-        for temporary, _ in waiting:
-            temporary.unlink(missing_ok=True)
+        _remove([temporary for temporary, _ in waiting])
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it once the block has finished."""
+    _check_replaceable(path, [])
     target = path.resolve()  # write through a link, not over it
-    temporary = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.partial")
+    temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
     with all_or_none():
-        try:
-            yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-        except BaseException as error:
-            with suppress(OSError):
-                temporary.unlink()
-            if isinstance(error, OSError):
-                reason = os.strerror(error.errno) if error.errno else str(error)
-                raise GsbError(
-                    f"Could not write {path}: {reason}.\n"
-                    "Earlier files are untouched. Free some disk space, or write elsewhere."
-                ) from error
-            raise
         waiting = _waiting.get()
         assert waiting is not None
-        waiting.append((temporary, target))
+        try:
+            _unfinished.append(temporary)
+            with _explaining_failure(path):
+                yield temporary
+                with temporary.open("rb+") as file:
+                    os.fsync(file.fileno())
+            with suppress(OSError):  # a private file stays private
+                shutil.copymode(target, temporary)
+            waiting.append((temporary, target))
+        except BaseException:
+            _remove([temporary])
+            raise
 
 
 def write_text(text: str, path: Path) -> None:
     with writing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="")
+        temporary.write_text(printable(text), encoding="utf-8", newline="")
+
+
+def remove_unfinished() -> None:
+    """For a process that is about to end without unwinding. Any thread may call it."""
+    with _renaming:
+        _remove(list(_unfinished))
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in reversed(paths):
+        with suppress(OSError):
+            path.rmdir() if path.is_dir() else path.unlink()
+    _forget(paths)
+
+
+def _forget(paths: list[Path]) -> None:
+    for path in paths:
+        with suppress(ValueError):
+            _unfinished.remove(path)
+
+
+@contextmanager
+def _explaining_failure(path: Path) -> Iterator[None]:
+    """A library may trip over its own half-written file, so the first error of the chain counts."""
+    try:
+        yield
+    except GsbError:
+        raise
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause and not (isinstance(cause, OSError) and cause.errno in _NO_ROOM):
+            cause = cause.__context__
+        if isinstance(found := cause or error, OSError):
+            raise _write_failure(path, found) from error
+        raise
+
+
+def _write_failure(path: Path, error: OSError) -> GsbError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    advice = " Free some disk space, or write elsewhere." if error.errno in _NO_ROOM else ""
+    return GsbError(f"Could not write {path}: {reason}.\nEarlier files are untouched.{advice}")

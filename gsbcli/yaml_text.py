@@ -1,5 +1,6 @@
 """YAML in and out. Reading runs no code, and is bounded in size, depth and aliases."""
 
+import base64
 import codecs
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,11 @@ import yaml
 
 from gsbcli import limits
 from gsbcli.errors import GsbError
-from gsbcli.files import check_input
+from gsbcli.files import check_input, printable
 
 _Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _Dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_MERGE = "tag:yaml.org,2002:merge"
+_MERGE, _TEXT, _BINARY = (f"tag:yaml.org,2002:{name}" for name in ("merge", "str", "binary"))
 
 
 class _StrictLoader(_Loader):
@@ -29,13 +30,28 @@ class _StrictLoader(_Loader):
                     raise yaml.constructor.ConstructorError(None, None, problem, key.start_mark)
                 seen.add(key.value)
                 if self.keys_as_text:  # so that labels such as `010` or `no` stay as typed
-                    key.tag = "tag:yaml.org,2002:str"
+                    key.tag = _TEXT
         return dict(super().construct_mapping(node, deep))
+
+    def construct_file_name(self, node: yaml.ScalarNode) -> str:
+        return str(self.construct_yaml_binary(node).decode(errors="surrogateescape"))
 
 
 class _PlainDumper(_Dumper):
     def ignore_aliases(self, data: object) -> bool:
         return True
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """A file name that is not UTF-8 is kept as its bytes, so that the file can be found again."""
+        if text.isascii() or printable(text) == text:
+            return self.represent_str(text)
+        return self.represent_scalar(
+            _BINARY, base64.b64encode(text.encode(errors="surrogateescape")).decode()
+        )
+
+
+_StrictLoader.add_constructor(_BINARY, _StrictLoader.construct_file_name)
+_PlainDumper.add_representer(str, _PlainDumper.represent_text)
 
 
 def dump_yaml(content: object) -> str:

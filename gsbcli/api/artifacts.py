@@ -14,6 +14,7 @@ from gsbcli.files import check_output
 from gsbcli.io.artifacts.csv_files import write_csv
 from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
 from gsbcli.io.artifacts.kinds import is_hdf5, kind_of_yaml
+from gsbcli.io.artifacts.protection import protecting
 from gsbcli.io.artifacts.record import MADE_BY
 from gsbcli.io.artifacts.summary import summarise_file
 from gsbcli.io.artifacts.yaml_files import read_artifact, write_artifact
@@ -60,7 +61,7 @@ def save(
         The file to write.
     inputs
         The files that the result was made from. They are recorded in it, so that commands can find them,
-        and are never replaced (default: none).
+        and neither they nor the files that they were made from are replaced (default: none).
 
     Examples
     --------
@@ -69,7 +70,8 @@ def save(
     'moments'
     """
     path, sources = Path(path), [Path(source) for source in inputs if source]
-    check_output(path, sources)
+    with protecting(sources):
+        check_output(path, sources)
     if isinstance(result, AnnData):
         write_h5ad(result, path, sources)
     elif isinstance(result, pd.DataFrame):

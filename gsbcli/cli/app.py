@@ -2,16 +2,23 @@
 
 import gc
 import importlib
+import pkgutil
 from typing import Annotated
 
 import typer
 
+from gsbcli.cli import commands
 from gsbcli.cli.command import REGISTERED
 from gsbcli.version import __version__
 
-COMMANDS = (
-    *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate"),
-    *("annotate", "validate", "fates", "drivers", "perturb", "generate", "export", "report", "info"),
+# The order of the help page. Every module in cli/commands is a command, listed here or not.
+_ORDER = (
+    *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate", "annotate"),
+    *("validate", "fates", "drivers", "perturb", "compare", "generate", "export", "report", "plot", "info"),
+)
+COMMANDS = sorted(
+    (module.name for module in pkgutil.iter_modules(commands.__path__)),
+    key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER),
 )
 
 # Plain help: drawing it with rich would take most of the start-up time.

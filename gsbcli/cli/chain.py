@@ -13,12 +13,15 @@ from gsbcli.cli.commands.preprocess import preprocess
 from gsbcli.cli.commands.prior import prior
 from gsbcli.cli.commands.report import report
 from gsbcli.cli.commands.validate import validate
+from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
+from gsbcli.files import is_read_only
 from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.kinds import peek_record
 from gsbcli.io.cells import course_of, read_cells
 from gsbcli.io.readers import input_paths
 from gsbcli.log import logger, silenced
@@ -28,6 +31,7 @@ from gsbcli.training.fitting import check_settings
 SECTIONS = tuple(ModelSettings.model_fields)
 
 
+@advice_if_interrupted(lambda: "Run the same command again to go on from here.")
 def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Path | None) -> None:
     check_settings(config.for_model)
     if config.fit.from_noise:
@@ -39,6 +43,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     config = load_config(config, usual | {"fates.from": "all" if config.fates.start is None else None})
     sources, named = input_paths(inputs, config.for_inputs), config.named_files()
     steps = Manifest(folder, config, [*sources, *named, config_file])
+    steps.check_not_users_own(folder / name for name in _expected_outputs(config))
     cells, model, prediction = (folder / f"{name}.h5ad" for name in ("cells", "model", "prediction"))
     metrics, validation, probabilities = (
         folder / "metrics.yaml",
@@ -101,6 +106,16 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     logger.info(f"The report is {page}: open it in a browser.")
 
 
+def _expected_outputs(config: Config) -> list[str]:
+    """So that a user's file in the way is found before any work. Each step checks its own once more."""
+    names = ["moments.yaml", "prior.yaml", "model.h5ad", "prediction.h5ad", "metrics.yaml", "report.html"]
+    if config.run.validation:
+        names.append("validation.yaml")
+    if config.data.label_key:
+        names += ["fates.h5ad", "fates_transitions.csv", "drivers.csv", "drivers_trends.csv"]
+    return names
+
+
 def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yaml: bool) -> None:
     snapshots, bridges = model.with_name("moments.yaml"), model.with_name("prior.yaml")
     inputs = [cells, *config.named_files()]
@@ -114,4 +129,8 @@ def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yam
         steps.retire("moments")
         steps.retire("prior")
     resume = steps.was_started("fit", inputs, SECTIONS)
+    if not resume:  # or the next run would take a checkpoint of other settings for this one's
+        for path in model.parent.glob("model.*checkpoint*.h5ad"):
+            if peek_record(path).get("kind") == "checkpoint" and not is_read_only(path):
+                path.unlink()
     steps.do("fit", [model], inputs, SECTIONS, lambda: fit(cells, model, config, resume=resume))

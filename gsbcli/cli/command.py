@@ -1,10 +1,10 @@
 """What every command shares: flags that set config keys, `-` as the input, and how it ends."""
 
 import inspect
-import signal
+import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -77,6 +77,7 @@ def command(*flags: Flag) -> Callable[[Function], Function]:
 
         def run(config_file: Path | None, debug: bool, **arguments: Any) -> None:
             with _explained(debug):
+                _allow_any_file_name()
                 typed = [(flag, arguments.pop(flag.parameter)) for flag in every]
                 if (first := next(iter(own))) != "output":
                     arguments[first] = _from_pipe(arguments[first])
@@ -103,15 +104,41 @@ def _call(
     given = [(flag, value) for flag, value in typed if value is not None and value != []]
     overrides = {flag.key: flag.parse(value) if flag.parse else value for flag, value in given}
     config = load_config(file, overrides, {flag.key: flag.name for flag, _ in given})
-    output = arguments.get("output")
-    if output and output.is_file():
-        check_output(output, [file, *config.named_files()])
     configure_process(config.threads)
     from gsbcli.api.session import running
     from gsbcli.cli.console import showing_messages
+    from gsbcli.io.artifacts.protection import protecting
 
-    with showing_messages(), running(config):
-        print(function(config=config, **arguments))
+    output = arguments.get("output")
+    inputs = _paths_among(value for name, value in arguments.items() if name != "output")
+    with showing_messages(), running(config), protecting(inputs):
+        if output and output.is_file():
+            check_output(output, [file, *config.named_files()])
+        result = function(config=config, **arguments)
+    _print_result(result)
+
+
+def _paths_among(values: Iterable[Any]) -> Iterator[Path]:
+    for value in values:
+        if isinstance(value, list):
+            yield from _paths_among(value)
+        elif isinstance(value, Path):
+            yield value
+
+
+def _allow_any_file_name() -> None:
+    """A name that is not UTF-8 passes through a pipe as the bytes that it is."""
+    for stream in (sys.stdin, sys.stdout):
+        with suppress(AttributeError, OSError, ValueError):  # closed, or replaced by something else
+            stream.reconfigure(errors="surrogateescape")  # type: ignore[union-attr]
+
+
+def _print_result(result: object) -> None:
+    try:
+        print(result, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        raise GsbError(f"Could not write to standard output: {error.strerror}.") from error
 
 
 def _signature(own: Any, flags: tuple[Flag, ...]) -> inspect.Signature:
@@ -143,31 +170,22 @@ def _from_pipe(argument: Any) -> Any:
 
 @contextmanager
 def _explained(debug: bool) -> Iterator[None]:
-    def terminate(number: int, _frame: object) -> None:
-        raise KeyboardInterrupt  # unwinds like Ctrl-C, so that temporary files are removed
+    from gsbcli.cli.interruption import INTERRUPTED, interruptible
 
-    previous = signal.signal(signal.SIGTERM, terminate)
     try:
-        yield
+        with interruptible():
+            yield
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             raise
-        print(
-            f"Error: {for_command_line(_message(error))}",
-            *getattr(error, "__notes__", ()),
-            sep="\n",
-            file=sys.stderr,
-        )
+        message = INTERRUPTED if isinstance(error, KeyboardInterrupt) else for_command_line(_message(error))
+        print(f"Error: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         raise typer.Exit(error.exit_code if isinstance(error, GsbError) else 1) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _message(error: BaseException) -> str:
     if isinstance(error, GsbError | OSError):
         return str(error)
-    if isinstance(error, KeyboardInterrupt):
-        return "Interrupted. No partial file was left."
     if isinstance(error, MemoryError):
         return f"Out of memory. {error}"
     return f"Unexpected {type(error).__name__}: {error}\nRun again with --debug to see where."

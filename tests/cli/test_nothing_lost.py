@@ -14,6 +14,7 @@ import yaml
 
 import gsbcli
 from gsbcli.datasets.spiral_to_moons import simulate_moons
+from gsbcli.io.artifacts.record import FORMAT_VERSION
 from gsbcli.training.checkpoint import Checkpoint
 
 EXACT = ("--trainer", "none")
@@ -151,7 +152,7 @@ def test_truncated_and_newer_files_have_their_own_messages(gsb, saved, moons, un
     newer = ad.read_h5ad(unbroken)
     newer.uns["gsb"]["format_version"] = 99
     gsb.fails("predict", saved(newer), "-o", output, says=["99", "newer gsb"])
-    cut.write_text(moments.read_text().replace("format_version: 1", "format_version: 99"))
+    cut.write_text(moments.read_text().replace(f"format_version: {FORMAT_VERSION}", "format_version: 99"))
     gsb.fails("prior", cut, "-o", output, says=["99", "newer gsb"])
     content = yaml.safe_load(moments.read_text())
     content["snapshots"][0]["mean"] = [0] * 100_000

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gsbcli.files import writing
+from gsbcli.files import printable, writing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -23,6 +23,7 @@ def sibling_path(path: Path, part: str, suffix: str = ".csv") -> Path:
 
 
 def _as_text(value: object) -> object:
-    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")):
-        return f"'{value}"
-    return value
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
+    return "'" * is_formula + printable(value)

@@ -10,9 +10,11 @@ import h5py
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input, writing
+from gsbcli.io.artifacts.checksums import CHECKED_KINDS, add_checksums, content_id, verify_checksums
 from gsbcli.io.artifacts.hdf5 import store_anndata
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
-from gsbcli.io.artifacts.record import check_record, describe_inputs, from_uns, to_uns
+from gsbcli.io.artifacts.lineage import describe_inputs
+from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
 
 
 def record_of(adata: ad.AnnData) -> dict[str, Any]:
@@ -37,6 +39,12 @@ def read_h5ad(
     path: Path, kinds: tuple[str, ...] = (), expression: bool = True, layers: bool = True
 ) -> ad.AnnData:
     """Open an .h5ad of one of `kinds` (empty: any). What is not asked for stays on disk."""
+    adata = _read_parts(path, kinds, expression, layers)
+    verify_checksums(adata, str(path))
+    return adata
+
+
+def _read_parts(path: Path, kinds: tuple[str, ...], expression: bool, layers: bool) -> ad.AnnData:
     check_input(path)
     with reading(path):
         if not h5py.is_hdf5(path):
@@ -62,7 +70,16 @@ def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
 
 
 def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()) -> None:
-    if described := describe_inputs(inputs):
-        set_record(adata, record_of(adata) | {"inputs": described})
-    with writing(path) as temporary:
-        store_anndata(adata, temporary)
+    """The file's record gains its inputs and an id. `adata` is left as it was."""
+    uns, record = adata.uns, record_of(adata)
+    try:
+        if record.get("kind"):
+            adata.uns = dict(uns)
+            set_record(adata, record | describe_inputs(inputs, path))
+            if record["kind"] in CHECKED_KINDS:
+                (verify_checksums if "checksums" in record else add_checksums)(adata)
+            adata.uns[keys.RECORD]["id"] = content_id(adata)
+        with writing(path) as temporary:
+            store_anndata(adata, temporary)
+    finally:
+        adata.uns = uns

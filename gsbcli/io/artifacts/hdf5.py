@@ -2,30 +2,56 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import anndata as ad
 import h5py
+import numpy as np
 import pandas as pd
+
+from gsbcli.files import printable
+from gsbcli.signals import signals_deferred
+
+_EXPRESSION = ("X", "layers", "raw")
+_CHECKED_FROM_BYTES, _CHUNK_BYTES = 2**10, 2**16
+_MOST_METADATA_BYTES = 2**24
 
 
 class _PatientFile(io.FileIO):
-    """Keeps a failed write to itself. HDF5 cannot close a file after one, and then crashes the process."""
+    """Keeps a failed write to itself, and goes on in memory until the writer can stop.
 
-    error: OSError | None = None
+    HDF5 crashes the process if a write fails, and also if it reads back something else than it wrote.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self.error: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
 
     def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
+        start = self.tell()
+        left = whole = memoryview(data).cast("B")
         try:
             while left and not self.error:
                 left = left[super().write(left) :]
         except OSError as error:
             self.error = error
-        return size
+        if self.error and len(whole) <= _MOST_METADATA_BYTES:  # only metadata is ever interpreted
+            self._unwritten.append((start, bytes(whole)))
+        return len(whole)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        found = super().readinto(view) or 0
+        view[found:] = bytes(len(view) - found)
+        for offset, data in self._unwritten:
+            first, last = max(start, offset), min(start + len(view), offset + len(data))
+            if first < last:
+                view[first - start : last - start] = data[first - offset : last - offset]
+        return len(view)
 
     def truncate(self, size: int | None = None) -> int:
         try:
@@ -36,19 +62,92 @@ class _PatientFile(io.FileIO):
 
 
 def store_anndata(adata: ad.AnnData, path: Path) -> None:
-    _plain_strings(adata)
-    adata.strings_to_categoricals()
-    with _PatientFile(path, "w+") as raw, warnings.catch_warnings():
+    """A full disk or Ctrl-C takes effect between arrays, or between the chunks of a streamed one."""
+    with signals_deferred() as deliver_signals, _PatientFile(path) as raw, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Forward slashes")  # see storable_columns
-        try:
-            with h5py.File(raw, "w") as file:
-                ad.io.write_elem(file, "/", adata)
-                for name in ("X", "raw"):  # older anndata cannot read the marker of an absent one
-                    if name in file and file[name].attrs.get("encoding-type") == "null":
-                        del file[name]
-        finally:
+
+        def stop_if_needed() -> None:
+            deliver_signals()
             if raw.error:
                 raise raw.error
+
+        def write_element(
+            write: Any, group: Any, key: str, element: Any, dataset_kwargs: Any, **_: Any
+        ) -> None:
+            stop_if_needed()
+            slot = f"{group.name}/{key}".lstrip("/").partition("/")[0]
+            options = dataset_kwargs if slot in _EXPRESSION else {**dataset_kwargs, **_checked(element)}
+            if _is_text_array(element):
+                _write_text(group, key, element)
+            elif hasattr(element, "dask"):
+                with _between_chunks(element, stop_if_needed):
+                    write(group, key, element, dataset_kwargs=options)
+            else:
+                write(group, key, _storable(element, adata, slot), dataset_kwargs=options)
+
+        with h5py.File(raw, "w") as file:
+            ad.experimental.write_dispatched(file, "/", adata, write_element)
+            for name in ("X", "raw"):  # older anndata cannot read the marker of an absent one
+                if name in file and file[name].attrs.get("encoding-type") == "null":
+                    del file[name]
+        stop_if_needed()
+
+
+def _checked(element: Any) -> Mapping[str, Any]:
+    """HDF5's own checksum, by which any reader notices damage. It does not hinder a user's edits."""
+    plain = type(element) is np.ndarray and element.dtype.kind in "biuf"
+    if not plain or element.nbytes < _CHECKED_FROM_BYTES or element[0].nbytes >= 2**31:
+        return {}
+    rows = min(len(element), max(1, _CHUNK_BYTES // element[0].nbytes))
+    return {"fletcher32": True, "chunks": (rows, *element.shape[1:])}
+
+
+@contextmanager
+def _between_chunks(matrix: Any, call: Callable[[], None]) -> Iterator[None]:
+    """anndata computes a sparse Dask array a chunk at a time, and a dense one in one go on local threads."""
+    import dask
+    from dask.callbacks import Callback
+
+    compute = dask.base.get_scheduler(collections=[matrix])
+
+    def compute_after_call(*graph: Any, **options: Any) -> Any:
+        call()
+        return compute(*graph, **options)
+
+    with dask.config.set(scheduler=compute_after_call), Callback(pretask=lambda *_: call()):
+        yield
+
+
+def _is_pandas_text(element: Any) -> bool:
+    """anndata 0.12 refuses pandas string arrays, and older readers cannot open them."""
+    return isinstance(getattr(element, "dtype", None), pd.StringDtype)
+
+
+def _is_text_array(element: Any) -> bool:
+    return _is_pandas_text(element) or (type(element) is np.ndarray and element.dtype == object)
+
+
+def _write_text(group: Any, key: str, element: Any) -> None:
+    texts = element.to_numpy(object, na_value="") if _is_pandas_text(element) else element
+    try:
+        ad.io.write_elem(group, key, texts)
+    except UnicodeEncodeError:  # taken from the name of a file
+        ad.io.write_elem(group, key, np.frompyfunc(printable, 1, 1)(texts))
+
+
+def _storable(element: Any, adata: ad.AnnData, slot: str) -> Any:
+    if isinstance(element, str):
+        return printable(element)
+    if isinstance(element, dict) and slot == "uns":
+        return {printable(key) if isinstance(key, str) else key: value for key, value in element.items()}
+    if not isinstance(element, pd.DataFrame):
+        return element
+    frame = element.copy(deep=False)
+    for name in [name for name, column in frame.items() if _is_pandas_text(column)]:
+        frame[name] = frame[name].astype("category" if frame[name].hasnans else object)
+    if slot in ("obs", "var"):
+        adata.strings_to_categoricals(frame)
+    return frame
 
 
 def storable_columns(names: Iterable[str]) -> list[str]:
@@ -64,24 +163,3 @@ def storable_columns(names: Iterable[str]) -> list[str]:
 
 def _without_slashes(names: list[str]) -> list[str]:
     return [name.replace("/", "\N{DIVISION SLASH}") for name in names]
-
-
-def _plain_strings(adata: ad.AnnData) -> None:
-    """anndata 0.12 refuses pandas string arrays, and older readers cannot open them."""
-    frames = [adata.obs, adata.var, *adata.obsm.values(), *adata.varm.values(), adata.uns]
-    for frame in frames:
-        if isinstance(frame, Mapping):
-            frames.extend(frame.values())
-        if not isinstance(frame, pd.DataFrame):
-            continue
-        if isinstance(frame.index.dtype, pd.StringDtype):
-            frame.index = frame.index.astype(object)
-        for name in list(frame.columns):
-            if isinstance(frame[name].dtype, pd.StringDtype):
-                frame[name] = frame[name].astype("category")
-            if isinstance(frame[name].dtype, pd.CategoricalDtype):
-                categories = frame[name].cat.categories
-                if isinstance(categories.dtype, pd.StringDtype):
-                    frame[name] = pd.Categorical.from_codes(
-                        frame[name].cat.codes, categories.astype(object), frame[name].cat.ordered
-                    )

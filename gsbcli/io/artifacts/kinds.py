@@ -1,7 +1,8 @@
 """Tell what kind of file a path holds, without reading all of it."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,21 @@ from gsbcli.errors import GsbError
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.record import MADE_BY, from_uns
 from gsbcli.log import only_gsb_warnings
+from gsbcli.yaml_text import parse_yaml
 
+# Figures have no record, and carry this in their metadata instead.
+SIGNATURE = "Made by gsb"
+_MARKS = (SIGNATURE, "gsb report</title>", "give this file to `gsb annotate --map`")
 _HDF5_SIGNATURE = b"\x89HDF"
+_BYTES_SEARCHED = 2**20
+_TABLE_HEADERS = (
+    b"start,end,from_label,",
+    b"fate,gene,correlation,",
+    b"fate,gene,time_",
+    b"fate,unperturbed,",
+    b"cluster,gene,score,",
+    b"baseline,",
+)
 
 
 def is_hdf5(path: Path) -> bool:
@@ -46,6 +60,10 @@ def reading(path: Path) -> Iterator[None]:
             raise GsbError(
                 f"{path} is truncated: it ends before its data does. Copy, download or make it again."
             ) from error
+        if "filter returned failure" in str(error):
+            raise GsbError(
+                f"{path} is damaged: a checksum of its data fails. Copy, download or make it again."
+            ) from error
         raise GsbError(f"{path} could not be read; it is damaged or of another format ({error}).") from error
 
 
@@ -61,9 +79,47 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def stored_record(file: Any) -> dict[str, Any]:
-    """Of an open HDF5 file."""
-    import anndata as ad
+    """Of an open HDF5 file. It holds only text and numbers, so anndata need not be imported."""
     import h5py
 
     stored = file.get(f"uns/{keys.RECORD}")
-    return from_uns(ad.io.read_elem(stored)) if isinstance(stored, h5py.Group) else {}
+    return from_uns(_plain_values(stored)) if isinstance(stored, h5py.Group) else {}
+
+
+def _plain_values(node: Any) -> Any:
+    if hasattr(node, "items"):
+        return {name: _plain_values(child) for name, child in node.items()}
+    return node.asstr()[()] if node.dtype.kind in "OS" else node[()]
+
+
+def peek_record(path: Path) -> dict[str, Any]:
+    """The record of an .h5ad or YAML artifact. Empty for anything else, or for what cannot be read."""
+    with suppress(GsbError, OSError):
+        if not path.is_file():
+            return {}
+        if is_hdf5(path):
+            return read_record(path)
+        if kind_of_yaml(path):
+            text = _ends_of(path)[1].decode(errors="replace").rpartition(f"\n{keys.RECORD}:")[2]
+            record = parse_yaml(text, str(path))
+            return record if isinstance(record, dict) else {}
+    return {}
+
+
+def is_made_by_gsb(path: Path) -> bool:
+    """By the look of it: a record, the header of one of gsb's tables, or a mark in its text."""
+    if is_hdf5(path):
+        return "kind" in peek_record(path)
+    start, end = _ends_of(path)
+    return (
+        start.startswith(first_line("").encode())
+        or start.removeprefix(b"condition,").startswith(_TABLE_HEADERS)
+        or any(mark.encode() in part for mark in _MARKS for part in (start, end))
+    )
+
+
+def _ends_of(path: Path) -> tuple[bytes, bytes]:
+    with path.open("rb") as file:
+        start = file.read(_BYTES_SEARCHED)
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _BYTES_SEARCHED))
+        return start, file.read()

@@ -1,9 +1,8 @@
 """The record that every artifact carries: its kind, format version, settings, seed, versions and inputs."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -12,7 +11,7 @@ from gsbcli.errors import GsbError, UsageError
 from gsbcli.version import __version__
 from gsbcli.yaml_text import dump_yaml, parse_yaml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MADE_BY = {
     "simulation": "gsbcli.datasets",
     "cells": "gsbcli.preprocess",
@@ -31,7 +30,7 @@ MADE_BY = {
 }
 _PACKAGES = ("anndata", "numpy", "scanpy", "torch", "POT")
 # uns takes no lists of mappings and few kinds of key, so these parts are kept as YAML text.
-_AS_TEXT = ("settings", "inputs", "details")
+_AS_TEXT = ("settings", "inputs", "details", "input_ids", "relative_inputs", "upstream", "checksums")
 
 
 def make_record(kind: str, seed: int, sections: Mapping[str, Any], **details: Any) -> dict[str, Any]:
@@ -59,10 +58,6 @@ def _versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             continue
     return versions
-
-
-def describe_inputs(paths: Iterable[Path | None]) -> list[str]:
-    return [str(path.resolve()) for path in paths if path]
 
 
 def to_uns(record: Mapping[str, Any]) -> dict[str, Any]:

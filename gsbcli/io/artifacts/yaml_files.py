@@ -9,21 +9,23 @@ from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import write_text
 from gsbcli.io.artifacts.kinds import first_line, is_hdf5, kind_of_yaml, read_record
-from gsbcli.io.artifacts.record import MADE_BY, check_record, describe_inputs
+from gsbcli.io.artifacts.lineage import describe_inputs
+from gsbcli.io.artifacts.record import MADE_BY, check_record
 from gsbcli.yaml_text import dump_yaml, read_yaml
 
 
-def artifact_text(content: Mapping[str, Any], inputs: Iterable[Path | None] = ()) -> str:
+def artifact_text(
+    content: Mapping[str, Any], inputs: Iterable[Path | None] = (), path: Path | None = None
+) -> str:
     """The record comes last: the results are what a reader wants first, and a cut file loses its record."""
-    record = dict(content[keys.RECORD])
-    record["inputs"] = describe_inputs(inputs) or record["inputs"]
+    record = dict(content[keys.RECORD]) | describe_inputs(inputs, path)
     record["kind"] = record.pop("kind")
     body = {key: value for key, value in content.items() if key != keys.RECORD}
     return f"{first_line(record['kind'])}\n{dump_yaml(body | {keys.RECORD: record})}"
 
 
 def write_artifact(content: Mapping[str, Any], path: Path, inputs: Iterable[Path | None] = ()) -> None:
-    write_text(artifact_text(content, inputs), path)
+    write_text(artifact_text(content, inputs, path), path)
 
 
 def read_artifact(path: Path, kinds: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pytest
 import yaml
@@ -12,7 +13,7 @@ from typer.main import get_command
 import gsbcli
 from gsbcli.cli.app import app
 from gsbcli.config.loading import load_config
-from gsbcli.io.artifacts.record import FORMAT_VERSION
+from gsbcli.io.artifacts.record import FORMAT_VERSION, MADE_BY
 
 ROOT = Path(__file__).parents[3]
 CONFIGS = sorted(path for path in (ROOT / "sample_configs").glob("*.yaml") if "lineages" not in path.name)
@@ -20,24 +21,28 @@ CONFIGS = sorted(path for path in (ROOT / "sample_configs").glob("*.yaml") if "l
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def released(request, tmp_path):
-    return shutil.copytree(ROOT / "tests" / "fixtures" / f"format_{request.param}", tmp_path / "released")
+    name = f"format_{request.param}"
+    return shutil.copytree(ROOT / "tests" / "fixtures" / name, tmp_path / name)
 
 
-def test_every_released_artifact_opens(gsb, released):
-    kinds = {yaml.safe_load(gsb("info", path).out)["kind"] for path in released.iterdir()}
-    assert kinds == {
-        "cells",
-        "moments",
-        "prior",
-        "model",
-        "checkpoint",
-        "prediction",
-        "generated",
-        "metrics",
-        "validation",
-        "fates",
-        "run",
-    }
+def test_every_released_artifact_opens_whole(gsb, released):
+    kinds = set()
+    for path in filter(Path.is_file, released.rglob("*")):
+        loaded, summary = gsbcli.load(path), yaml.safe_load(gsb("info", path).out)
+        assert f"format_{summary['format_version']}" == released.name
+        kinds.add(summary["kind"])
+        if path.suffix == ".yaml":
+            assert loaded == yaml.safe_load(path.read_text())
+        else:
+            assert repr(loaded) == repr(ad.read_h5ad(path))
+    not_kept = {"simulation", "coupling", "velocity"} if released.name == "format_1" else set()
+    assert kinds == set(MADE_BY) - not_kept
+
+
+def test_every_kind_is_in_the_docs():
+    page = (ROOT / "docs" / "files.md").read_text()
+    assert not [kind for kind in MADE_BY if f"\n| {kind} |" not in page]
+    assert f"The format version is {FORMAT_VERSION}." in page
 
 
 def test_a_released_model_still_gives_its_paths(released):

@@ -79,7 +79,8 @@ def command(*flags: Flag) -> Callable[[Function], Function]:
             with _explained(debug):
                 _allow_any_file_name()
                 typed = [(flag, arguments.pop(flag.parameter)) for flag in every]
-                if (first := next(iter(own))) != "output":
+                paths = (name for name in own if isinstance(arguments.get(name), Path | list))
+                if (first := next(paths, "output")) != "output":
                     arguments[first] = _from_pipe(arguments[first])
                 if "config_file" in own:
                     arguments["config_file"] = config_file

@@ -15,6 +15,7 @@ from gsbcli.io.artifacts.hdf5 import store_anndata
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
 from gsbcli.io.artifacts.lineage import describe_inputs
 from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
+from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 
 
 def record_of(adata: ad.AnnData) -> dict[str, Any]:
@@ -46,10 +47,10 @@ def read_h5ad(
 
 def _read_parts(path: Path, kinds: tuple[str, ...], expression: bool, layers: bool) -> ad.AnnData:
     check_input(path)
-    with reading(path):
+    with reading(path), HeapCheckingFile(path) as raw:
         if not h5py.is_hdf5(path):
             _refuse_other_format(path, kinds)
-        with h5py.File(path, "r") as file:
+        with h5py.File(raw, "r") as file:
             if "obs" not in file:
                 raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsbcli.preprocess` reads other formats.")
             check_record(stored_record(file), kinds, str(path))
@@ -57,7 +58,7 @@ def _read_parts(path: Path, kinds: tuple[str, ...], expression: bool, layers: bo
                 wanted = ("obs", "var", "obsm", "varm", "uns", *["X"] * expression)
                 parts = [name for name in wanted if name in file]
                 return ad.AnnData(**{name: ad.io.read_elem(file[name]) for name in parts})
-        return ad.read_h5ad(path)
+        return ad.read_h5ad(raw)
 
 
 def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:

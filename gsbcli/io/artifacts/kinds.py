@@ -10,6 +10,7 @@ from gsbcli.data import keys
 from gsbcli.errors import GsbError
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.record import MADE_BY, from_uns
+from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 from gsbcli.log import only_gsb_warnings
 from gsbcli.yaml_text import parse_yaml
 
@@ -74,7 +75,7 @@ def read_record(path: Path) -> dict[str, Any]:
     with reading(path):
         if not h5py.is_hdf5(path):
             return {}
-        with h5py.File(path, "r") as file:
+        with HeapCheckingFile(path) as raw, h5py.File(raw, "r") as file:
             return stored_record(file)
 
 

@@ -1,6 +1,8 @@
 """Damage is noticed; saving by other means, and adding to a file, are not taken for it."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import anndata as ad
@@ -55,6 +57,17 @@ def test_a_change_to_any_value_of_a_model_is_noticed(tmp_path):
         with h5py.File(path, "r+") as file:
             file[key][place] = before
     gsbcli.load(path)
+
+
+def test_zeros_in_a_models_text_do_not_hang_the_reader(tmp_path):
+    """In a process of its own, as HDF5's endless loop cannot be interrupted."""
+    content = bytearray((STORED / "model.h5ad").read_bytes())
+    start = content.index(b"GCOL") + 500
+    content[start : start + 512] = bytes(512)
+    (path := tmp_path / "model.h5ad").write_bytes(content)
+    call = [sys.executable, "-m", "gsbcli", "info", path]
+    done = subprocess.run(call, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1 and "damaged" in done.stderr
 
 
 @pytest.mark.filterwarnings("ignore:.*zarr")

@@ -18,10 +18,12 @@ from gsbcli.files import check_input
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.embeddings import coordinates_of, with_coordinates
+from gsbcli.io.labels import clean_labels
 from gsbcli.io.times.column import read_times
 from gsbcli.log import warn
 
-DEFAULT_DIMS = 30
+GROUPING_KEYS = ("label_key", "condition_key", "replicate_key")
 _FEW_CELLS = 20
 _NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates")
 
@@ -45,8 +47,9 @@ def data_settings(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
     record, recorded = record_of(adata), details_of(adata)
     rep = settings.use_rep or recorded.get("use_rep") or keys.PCA
     filled: dict[str, Any] = {"use_rep": rep}
-    if settings.label_key is None and recorded.get("label_key") in adata.obs:
-        filled["label_key"] = recorded["label_key"]
+    for name in GROUPING_KEYS:
+        if getattr(settings, name) is None and recorded.get(name) in adata.obs:
+            filled[name] = recorded[name]
     if record.get("kind") != "cells":
         return settings.model_copy(update=filled)
     made_with = record["settings"].get("data", {})
@@ -71,9 +74,9 @@ def course_of(adata: ad.AnnData, settings: DataSettings) -> tuple[TimeCourse, np
     settings = data_settings(adata, settings)
     rep = str(settings.use_rep)
     times = read_times(adata.obs, settings)
-    kept = ~np.isnan(times)
-    coordinates = coordinates_of(adata, rep, settings.n_dims, kept)
-    labels = _labels(adata.obs, settings.label_key)
+    labels = labels_of(adata.obs, settings.label_key, "label_key")
+    coordinates = coordinates_of(adata, rep, settings.n_dims, used=False)
+    kept = with_coordinates(coordinates, times, adata.obs_names, rep)
     projection = _projection(adata, rep, coordinates)
     course = TimeCourse(
         unique_names(adata.obs_names, "cell"), coordinates, times, rep, labels, None, projection
@@ -98,32 +101,6 @@ def check_snapshots(course: TimeCourse, least: int = 2) -> None:
             warn(f"Time {time:g} has only {count} cells, so all that rests on it is uncertain.")
 
 
-def coordinates_of(adata: ad.AnnData, rep: str, n_dims: int | None, used: Any = True) -> np.ndarray:
-    """Up to `n_dims` columns of an embedding, which must be finite in the `used` rows."""
-    matrix = adata.X if rep == keys.EXPRESSION and adata.n_vars else adata.obsm.get(rep)
-    if matrix is None:
-        advice = near_match(rep, adata.obsm) or " Run `gsbcli.preprocess` first, or name one with `use_rep=`."
-        raise UsageError(f"There is no embedding {rep!r}; obsm has {listing(adata.obsm)}.{advice}")
-    matrix = matrix.to_numpy() if isinstance(matrix, pd.DataFrame) else matrix
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    if matrix.ndim != 2 or not matrix.shape[1] or matrix.dtype.kind not in "fiub":
-        raise UsageError(f"The embedding {rep!r} is not a table of numbers ({matrix.dtype}, {matrix.shape}).")
-    if n_dims and n_dims > matrix.shape[1]:
-        raise UsageError(f"{n_dims} dimensions are needed (`n_dims=`), but {rep!r} has {matrix.shape[1]}.")
-    # Genes come in no order of importance, so the first 30 would be an arbitrary choice.
-    matrix = matrix[:, : n_dims or (None if rep == keys.EXPRESSION else DEFAULT_DIMS)]
-    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-    matrix = np.ascontiguousarray(matrix, dtype=np.float64 if matrix.dtype == np.float64 else np.float32)
-    bad = np.flatnonzero(~np.isfinite(matrix).all(axis=1) & used)
-    if len(bad):
-        column = np.flatnonzero(~np.isfinite(matrix[bad[0]]))[0]
-        raise GsbError(
-            f"{rep!r} has NaN or infinite values in {len(bad):,} cells, the first in cell "
-            f"{adata.obs_names[bad[0]]!r}, dimension {column + 1}. Remove those cells."
-        )
-    return matrix
-
-
 def column_of(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     if key not in obs:
         raise UsageError(
@@ -132,23 +109,8 @@ def column_of(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     return obs[key]
 
 
-def _labels(obs: pd.DataFrame, key: str | None) -> pd.Categorical | None:
-    if key is None:
-        return None
-    labels = pd.Categorical(column_of(obs, key, "label_key")).remove_unused_categories()
-    names = [
-        str(int(name) if isinstance(name, float) and name.is_integer() else name)
-        for name in labels.categories
-    ]
-    distinct = list(dict.fromkeys(name for name in names if name.strip().lower() not in ("", "nan")))
-    if not distinct:
-        raise GsbError(f"`label_key={key!r}` has no labels: every value is missing.")
-    if len(distinct) > max(200, len(obs) // 2):
-        raise UsageError(
-            f"`label_key={key!r}` has {len(distinct):,} different values. Give cell types or clusters."
-        )
-    recode = np.append(pd.Index(distinct).get_indexer(names), -1)
-    return pd.Categorical.from_codes(recode[labels.codes], pd.Index(distinct, dtype=object))
+def labels_of(obs: pd.DataFrame, key: str | None, argument: str) -> pd.Categorical | None:
+    return None if key is None else clean_labels(column_of(obs, key, argument), argument)
 
 
 def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Projection | None:
@@ -156,7 +118,9 @@ def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Project
     if rep == keys.EXPRESSION:
         genes = np.array(unique_names(adata.var_names)[:n_dims], dtype=object)
         stored = Projection.from_uns(adata.uns.get(keys.PROJECTION))
-        own = Projection(genes, coordinates.mean(axis=0), coordinates.std(axis=0), None)
+        finite = np.isfinite(coordinates).all(axis=1, keepdims=True)
+        mean, std = coordinates.mean(axis=0, where=finite), coordinates.std(axis=0, where=finite)
+        own = Projection(genes, mean, std, None)
         return replace(stored, genes=own.genes, mean=own.mean, std=own.std, loadings=None) if stored else own
     stored = Projection.from_uns(adata.uns.get(keys.PROJECTION)) if rep == keys.PCA else None
     return stored.first(n_dims) if stored else None

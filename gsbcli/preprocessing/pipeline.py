@@ -14,6 +14,8 @@ from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.record import make_record
+from gsbcli.io.cells import GROUPING_KEYS
+from gsbcli.io.embeddings import coordinates_of, with_coordinates
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
 from gsbcli.io.times.column import read_times
@@ -34,8 +36,13 @@ def preprocess_cells(adata: ad.AnnData, settings: InputSettings, seed: int) -> a
             f"All cells are at one time point ({times[timed][0]:g}), and a time course needs at least two.\n"
             "Check `time_key=`, or give one input for each time with `times=`."
         )
-    input_checks.check_label_key(adata.obs, settings.data.label_key)
-    kept_embedding = input_checks.embedding_to_keep(adata, settings.data, has_genes(adata), timed)
+    input_checks.check_columns(adata.obs, settings)
+    kept_embedding = input_checks.embedding_to_keep(adata, settings.data, has_genes(adata))
+    n_dims = settings.data.n_dims
+    if kept_embedding and kept_embedding != keys.EXPRESSION:
+        coordinates = coordinates_of(adata, kept_embedding, n_dims, used=False)
+        times = np.where(with_coordinates(coordinates, times, adata.obs_names, kept_embedding), times, np.nan)
+        n_dims = coordinates.shape[1]
     expression = find_expression(adata, settings.data) if has_genes(adata) else None
     if expression:
         logger.info(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
@@ -64,8 +71,8 @@ def preprocess_cells(adata: ad.AnnData, settings: InputSettings, seed: int) -> a
     if expression:
         _add_genes(parts, expression, keep, kept_embedding, settings, seed)
     cells = ad.AnnData(**parts)
-    details = {"label_key": settings.data.label_key, "use_rep": kept_embedding or keys.PCA}
-    set_record(cells, make_record("cells", seed, dict(settings), **details, n_dims=settings.data.n_dims))
+    details = settings.data.model_dump(include=set(GROUPING_KEYS)) | {"use_rep": kept_embedding or keys.PCA}
+    set_record(cells, make_record("cells", seed, dict(settings), **details, n_dims=n_dims))
     return cells
 
 

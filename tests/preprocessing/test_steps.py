@@ -115,8 +115,6 @@ def test_use_rep_keeps_an_embedding(preprocess, counts):
     preprocess.fails(counts, "--use-rep", "X_scVI", says="Did you mean 'X_scvi'", code=2)
     preprocess.fails(counts, "--use-rep", "X_scvi", "--n-dims", "9", says="4 dimensions", code=2)
     preprocess.fails(counts, "--label-key", "celltype", says="Did you mean 'cell_type'", code=2)
-    counts.obsm["X_scvi"][8, 1] = np.nan
-    preprocess.fails(counts, "--use-rep", "X_scvi", says=["'cell8'", "dimension 2"])
 
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])

@@ -16,7 +16,9 @@ REPLICATE_KEY = Flag(
 USE_REP = Flag(
     "--use-rep", "data.use_rep", str, "The embedding in obsm; X is the expression.  [default: X_pca]", "KEY"
 )
-N_DIMS = Flag("--n-dims", "data.n_dims", int, "Leading dimensions to use.  [default: up to 30]", "N")
+N_DIMS = Flag(
+    "--n-dims", "data.n_dims", int, "Leading dimensions to use.  [default: 30 of a PCA, else all]", "N"
+)
 TIME_FLAGS = (
     Flag("--time-key", "data.time_key", str, "The obs column with each cell's time.", "COL"),
     Flag("--map-time", "data.time_map", list[str], "Read a time label as a number.", "LABEL=T", pairs),

@@ -5,19 +5,23 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from anndata import AnnData
+from scipy import sparse
 
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.config.schema import Config
+from gsbcli.data import keys
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
 from gsbcli.io.artifacts.h5ad import write_h5ad
 from gsbcli.io.readers import input_paths, read_time_course
+from gsbcli.preprocessing.input_checks import check_steps
 from gsbcli.preprocessing.pipeline import preprocess_cells
 from gsbcli.preprocessing.streaming import dask_session, should_stream
 
 Inputs = FilePath | Sequence[FilePath]
+_VALUES_TO_COPY = 5_000_000
 
 
 @documented
@@ -109,6 +113,8 @@ def preprocess(
     target_sum: float | None = None,
     n_top_genes: int | None = None,
     n_components: int | None = None,
+    batch_key: str | None = None,
+    umap: bool | None = None,
     times: Sequence[str | float] | None = None,
     stream: str | None = None,
     scheduler: str | None = None,
@@ -120,6 +126,7 @@ def preprocess(
     n_dims: int | None = None,
     condition_key: str | None = None,
     replicate_key: str | None = None,
+    shared_start: bool | None = None,
     metadata: FilePath | None = None,
     cell_key: str | None = None,
     assay: str | None = None,
@@ -163,6 +170,11 @@ def preprocess(
         How many variable genes go into the components (default: 4000).
     n_components
         How many principal components to compute (default: 30).
+    batch_key
+        The obs column with each cell's batch. Variable genes are then chosen by batch, and Harmony removes
+        the batches from the embedding. It needs the `batch` extra (default: no correction).
+    umap
+        Also make a UMAP for figures, in `obsm["X_umap"]` (default: False).
     times
         For files: the time of each, in order (default: the times are in the files).
     stream
@@ -189,7 +201,8 @@ def preprocess(
     AnnData
         The cells that passed, with log-normalised `X`, `layers["counts"]`, `obs["gsb_time"]`,
         `obsm["X_pca"]`, `uns["gsb_projection"]` and `uns["gsb_preprocessing"]`. Later steps remember the
-        keys. The matrices of streamed cells stay lazy: open `output` to use them.
+        keys. After a large file was written to `output`, the matrices are lazy or read-only: open `output`
+        to work on them.
 
     Examples
     --------
@@ -198,16 +211,17 @@ def preprocess(
     5
     """
     with session(locals(), "preprocess", "data") as settings:
+        check_steps(settings.for_inputs)
         if not isinstance(adata, AnnData):
             return _preprocess_files(_paths(adata), Path(output) if output else None, settings)
         if times is not None or metadata is not None:
             raise UsageError("`times=` and `metadata=` are for files. Put the columns in the AnnData's obs.")
         if output:
             check_output(Path(output))
-        cells = preprocess_cells(adata, settings.for_inputs, settings.seed).copy()
+        cells = preprocess_cells(adata, settings.for_inputs, settings.runtime)
         if output:
             write_h5ad(cells, Path(output))
-        return cells
+        return _with_own_indices(cells, copy=True)
 
 
 def _preprocess_files(paths: list[Path], output: Path | None, settings: Config) -> AnnData:
@@ -216,11 +230,20 @@ def _preprocess_files(paths: list[Path], output: Path | None, settings: Config) 
         check_output(output, sources)
     lazy = output is not None and should_stream(paths, settings.data, settings.preprocess)
     with dask_session(settings.preprocess.scheduler, settings.threads) if lazy else nullcontext():
-        cells = preprocess_cells(
-            read_time_course(paths, settings.for_inputs, lazy), settings.for_inputs, settings.seed
-        )
+        adata = read_time_course(paths, settings.for_inputs, lazy)
+        cells = preprocess_cells(adata, settings.for_inputs, settings.runtime, consume=True)
         if output:  # a streamed matrix is only computed now
             write_h5ad(cells, output, sources)
+    return _with_own_indices(cells, copy=output is None or getattr(cells.X, "nnz", 0) < _VALUES_TO_COPY)
+
+
+def _with_own_indices(cells: AnnData, copy: bool) -> AnnData:
+    """X shares its indices with the counts, so that a change in place to one would spoil the other."""
+    if keys.COUNTS in cells.layers and sparse.issparse(matrix := cells.X):
+        if copy:
+            matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
+        else:
+            matrix.indices.flags.writeable = False
     return cells
 
 

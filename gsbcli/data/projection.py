@@ -21,6 +21,10 @@ class Projection:
     total_genes: np.ndarray | None = None
     total_shares: np.ndarray | None = None  # each one's mean share of it, for new cells that lack some
     scaled: bool = False  # the input came scaled, in a way that cannot be repeated on counts
+    # After batch correction: the obs column, its values, and what is added to the coordinates of each.
+    batch_key: str | None = None
+    batch_names: np.ndarray | None = None
+    batch_shifts: np.ndarray | None = None
 
     def encode(self, expression: Any) -> np.ndarray:
         """`expression` is cells × `genes`, dense or sparse."""
@@ -36,7 +40,10 @@ class Projection:
         return decoded
 
     def first(self, n_dims: int) -> "Projection":
-        return self if self.loadings is None else replace(self, loadings=self.loadings[:, :n_dims])
+        if self.loadings is None:
+            return self
+        shifts = None if self.batch_shifts is None else self.batch_shifts[:, :n_dims]
+        return replace(self, loadings=self.loadings[:, :n_dims], batch_shifts=shifts)
 
     @property
     def mark(self) -> list[float]:
@@ -58,6 +65,9 @@ class Projection:
             "total_genes": self.total_genes,
             "total_shares": self.total_shares,
             "scaled": self.scaled,
+            "batch_key": self.batch_key,
+            "batch_names": self.batch_names,
+            "batch_shifts": self.batch_shifts,
         }
         return {key: value for key, value in stored.items() if value is not None}
 
@@ -74,4 +84,7 @@ class Projection:
             total_genes=stored.get("total_genes"),
             total_shares=stored.get("total_shares"),
             scaled=bool(stored.get("scaled", False)),
+            batch_key=stored.get("batch_key"),
+            batch_names=stored.get("batch_names"),
+            batch_shifts=stored.get("batch_shifts"),
         )

@@ -9,7 +9,7 @@ from scipy import sparse
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError
-from gsbcli.io.readers.blocks import Matrix, as_rows, map_rows, over_rows, row_sums, with_values
+from gsbcli.io.readers.blocks import Matrix, as_rows, map_values, over_rows, row_sums
 from gsbcli.io.readers.content import find_content
 
 UNLOGGED = ("counts", "normalised")
@@ -34,13 +34,14 @@ def median_total(matrix: Matrix) -> float:
 
 
 def normalise_and_log(matrix: Matrix, target_sum: float) -> Matrix:
-    """scanpy's `normalize_total` and `log1p` in one pass. New cells take this path too, without scanpy."""
-    return map_rows(matrix, partial(_normalise_and_log, target_sum=target_sum))
+    """scanpy's `normalize_total` and `log1p` in one pass. New cells take this path too."""
+    return map_values(matrix, partial(_normalise_and_log, target_sum=target_sum))
 
 
-def _normalise_and_log(block: sparse.csr_matrix, target_sum: float) -> sparse.csr_matrix:
+def _normalise_and_log(block: sparse.csr_matrix, target_sum: float) -> np.ndarray:
     totals = row_sums(block)
     factors = target_sum / np.where(totals > 0, totals, 1)
     values = np.repeat(factors.astype(np.float32), np.diff(block.indptr))
     values *= block.data
-    return with_values(block, np.log1p(values, out=values))
+    values += 1
+    return np.log(values, out=values)  # four times as quick as log1p

@@ -6,15 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.config.inputs import PreprocessSettings
+from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError
 from gsbcli.io.readers.blocks import Matrix, select
 from gsbcli.io.readers.expression import Expression
 from gsbcli.log import logger
-from gsbcli.preprocessing import reduction
+from gsbcli.parallel import thread_count
+from gsbcli.preprocessing.batches import BatchDesign, correct_batches
 from gsbcli.preprocessing.content import UNLOGGED, median_total, normalise_and_log
+from gsbcli.preprocessing.pca import pointed, principal_components
 from gsbcli.preprocessing.qc import detected_genes
+from gsbcli.preprocessing.variable_genes import gene_moments, variable_genes
 
 
 @dataclass(frozen=True)
@@ -22,25 +26,42 @@ class Genes:
     logged: Matrix
     counts: Matrix | None
     var: pd.DataFrame
+    fill: np.ndarray  # the share of cells that show each gene
     identity: Projection  # over all genes, without loadings
 
 
-def prepare_genes(expression: Expression, cells: np.ndarray, settings: PreprocessSettings) -> Genes:
-    """Filter the genes, normalise, take the log where none was taken, and mark the variable ones."""
+@dataclass(frozen=True)
+class Components:
+    coordinates: np.ndarray
+    projection: Projection
+    batch_shift: np.ndarray | None = None  # what batch correction added to the coordinates
+
+    @property
+    def variance_ratio(self) -> np.ndarray:
+        variances = [column.var(ddof=1, dtype=np.float64) for column in self.coordinates.T]
+        return np.array(variances) / np.sum(self.projection.std**2)
+
+
+def prepare_genes(
+    expression: Expression, cells: np.ndarray, design: BatchDesign | None, settings: PreprocessSettings
+) -> Genes:
+    """Filter the genes, normalise, take the log where none was taken, and mark the variable ones.
+
+    The matrix of `expression` is used up.
+    """
     content = expression.content
-    matrix = select(expression.matrix, cells)
-    kept = detected_genes(matrix, settings.min_cells)
-    matrix, var = select(matrix, genes=kept), expression.var.iloc[kept].copy()
+    if settings.target_sum and content.kind not in UNLOGGED:
+        raise UsageError(f"`target_sum=` cannot be applied to {content.kind} values. Leave it out.")
+    kept, n_cells = detected_genes(expression.matrix, cells, settings.min_cells)
+    matrix, var = select(expression.matrix, cells, kept, overwrite=True), expression.var.iloc[kept].copy()
     target_sum: float | None
     if content.kind in UNLOGGED:
         target_sum = settings.target_sum or median_total(matrix)
         logged = normalise_and_log(matrix, target_sum)
-    elif settings.target_sum:
-        raise UsageError(f"`target_sum=` cannot be applied to {content.kind} values. Leave it out.")
     else:
         logged, target_sum = matrix, content.total if content.base == np.e else None
-    moments = reduction.gene_moments(logged, np.e if target_sum else None)
-    variable = reduction.variable_genes(moments, settings.n_top_genes, content.kind == "scaled")
+    moments, by_batch = gene_moments(logged, design.batches.codes if design else None, bool(target_sum))
+    variable = variable_genes(moments, by_batch, settings.n_top_genes, content.kind == "scaled")
     var[keys.VARIABLE] = np.isin(np.arange(len(var)), variable)
     logger.info(
         f"Kept {len(var):,} of {len(expression.var):,} genes (seen in at least {settings.min_cells} cells); "
@@ -53,28 +74,47 @@ def prepare_genes(expression: Expression, cells: np.ndarray, settings: Preproces
     if target_sum:
         shares = moments.unlogged_mean / target_sum
         identity = replace(identity, target_sum=target_sum, total_genes=names, total_shares=shares)
-    return Genes(logged, matrix if content.kind == "counts" else None, var, identity)
+    return Genes(logged, matrix if content.kind == "counts" else None, var, n_cells / cells.sum(), identity)
 
 
-def embed(genes: Genes, wanted: int, seed: int) -> tuple[np.ndarray, Projection, np.ndarray]:
-    """PCA of the variable genes: the coordinates, the map to them, and each one's share of the variance."""
-    variable = np.flatnonzero(genes.var[keys.VARIABLE])
-    matrix = select(genes.logged, genes=variable)
-    n_components = min(wanted, matrix.shape[0] - 1, len(variable))
-    if n_components < wanted:
+def embed(genes: Genes, wanted: int, design: BatchDesign | None, runtime: Runtime) -> Components:
+    """PCA of the variable genes, without the differences between batches."""
+    variable, whole = np.flatnonzero(genes.var[keys.VARIABLE]), genes.identity
+    most = min(genes.logged.shape[0] - 1, len(variable))
+    if most < wanted:
         logger.info(
-            f"{matrix.shape[0]:,} cells and {len(variable):,} genes allow {n_components} "
+            f"{genes.logged.shape[0]:,} cells and {len(variable):,} genes allow {most} "
             f"components, not {wanted}."
         )
-    whole = genes.identity
-    coordinates, axes = reduction.principal_components(matrix, whole.mean[variable], n_components, seed)
-    projection = replace(
-        whole,
-        genes=whole.genes[variable],
-        mean=whole.mean[variable],
-        std=whole.std[variable],
-        loadings=axes,
+    spare = min(len(design.batches.categories) - 1, wanted) if design else 0  # which batches may take up
+    mean, count = whole.mean[variable], min(wanted + spare, most)
+    coordinates, axes = principal_components(
+        genes.logged, variable, mean, genes.fill[variable], count, runtime.seed, thread_count(runtime.threads)
     )
-    ratio = coordinates.var(axis=0, ddof=1, dtype=np.float64) / np.sum(projection.std**2)
-    logger.info(f"{n_components} principal components hold {ratio.sum():.1%} of their variance.")
-    return coordinates, projection, ratio
+    projection = replace(
+        whole, genes=whole.genes[variable], mean=mean, std=whole.std[variable], loadings=axes
+    )
+    components = Components(coordinates, projection)
+    if design:
+        components = _without_batches(components, design, wanted, runtime)
+    logger.info(
+        f"{min(wanted, most)} principal components hold {components.variance_ratio.sum():.1%} of their "
+        "variance."
+    )
+    return components
+
+
+def _without_batches(components: Components, design: BatchDesign, count: int, runtime: Runtime) -> Components:
+    """The axes are turned to the corrected cells' own, so that the leading ones again matter most."""
+    shift, batch_shifts = correct_batches(components.coordinates, design, runtime)
+    corrected, axes = components.coordinates + shift, np.asarray(components.projection.loadings)
+    loadings = pointed(axes @ np.linalg.eigh(corrected.T @ corrected)[1][:, ::-1][:, :count])
+    rotation = axes.T @ loadings
+    projection = replace(
+        components.projection,
+        loadings=loadings,
+        batch_key=design.key,
+        batch_names=np.asarray(design.batches.categories, dtype=object),
+        batch_shifts=batch_shifts @ rotation,
+    )
+    return Components(corrected @ rotation, projection, shift @ rotation)

@@ -1,6 +1,7 @@
-"""Check what the user brought beside the genes: columns that group the cells, and an embedding to keep."""
+"""Check the request, and what the user brought beside the genes: times, groups and an embedding to keep."""
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings, InputSettings
@@ -8,6 +9,28 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.cells import labels_of
 from gsbcli.log import warn
+from gsbcli.preprocessing.batches import import_harmony
+
+
+def check_times(times: np.ndarray) -> None:
+    if np.nanmin(times) == np.nanmax(times):
+        raise UsageError(
+            f"All cells are at one time point ({np.nanmin(times):g}), and a time course needs at least two.\n"
+            "Check `time_key=`, or give one input for each time with `times=`."
+        )
+
+
+def check_steps(settings: InputSettings) -> None:
+    """What can be refused before anything is read."""
+    rep, steps = settings.data.use_rep, settings.preprocess
+    if steps.batch_key and rep == keys.EXPRESSION:
+        raise UsageError(
+            "`batch_key=` corrects an embedding, not the genes, so it cannot go with `use_rep=X`."
+        )
+    if steps.umap and rep in (keys.EXPRESSION, keys.UMAP):
+        raise UsageError(f"`umap=True` needs principal components or a latent space, not `use_rep={rep}`.")
+    if steps.batch_key:
+        import_harmony()
 
 
 def check_columns(obs: pd.DataFrame, settings: InputSettings) -> None:

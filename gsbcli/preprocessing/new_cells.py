@@ -11,6 +11,7 @@ from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing
+from gsbcli.io.labels import clean_labels
 from gsbcli.io.readers.blocks import as_rows, row_sums, select
 from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
 from gsbcli.io.readers.expression import Expression, find_expression
@@ -41,7 +42,26 @@ def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings)
         coordinates[:, found] = shared.toarray()
         return coordinates
     loadings = projection.loadings[found]
-    return np.asarray(shared @ loadings - projection.mean[found] @ loadings, np.float32)
+    coordinates = shared @ loadings - projection.mean[found] @ loadings
+    return np.asarray(coordinates + _batch_shift(adata, projection), np.float32)
+
+
+def _batch_shift(adata: ad.AnnData, projection: Projection) -> np.ndarray | float:
+    """A fitted cell's own correction. A new cell gets the part that is common to its batch."""
+    key, shifts = projection.batch_key, projection.batch_shifts
+    if shifts is None:
+        return 0.0
+    if keys.BATCH_SHIFT in adata.obsm and _made_with(adata, projection):
+        return adata.obsm[keys.BATCH_SHIFT][:, : shifts.shape[1]]
+    known, codes = pd.Index(projection.batch_names), np.full(adata.n_obs, -1)
+    if key in adata.obs and adata.obs[key].notna().any():
+        codes = clean_labels(adata.obs[key], "batch_key").set_categories(known).codes
+    if unknown := int((codes < 0).sum()):
+        warn(
+            f"{unknown:,} new cell(s) are not corrected for their batch, since their column {key!r} does not "
+            f"name one of the fitted batches ({listing(known, 5)})."
+        )
+    return np.where(codes[:, None] < 0, 0, shifts[codes])
 
 
 def _made_with(adata: ad.AnnData, projection: Projection) -> bool:

@@ -1,6 +1,7 @@
 """From a user's cells to the cells artifact."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import anndata as ad
@@ -8,72 +9,121 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli.config.inputs import InputSettings
+from gsbcli.config.inputs import InputSettings, PreprocessSettings
+from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.data.names import unique_names
-from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.record import make_record
-from gsbcli.io.cells import GROUPING_KEYS
+from gsbcli.io.cells import GROUPING_KEYS, labels_of
 from gsbcli.io.embeddings import coordinates_of, with_coordinates
+from gsbcli.io.readers.blocks import block_threads
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
 from gsbcli.io.times.column import read_times
 from gsbcli.log import logger, warn
+from gsbcli.parallel import thread_count
 from gsbcli.preprocessing import input_checks, qc, qc_summary
-from gsbcli.preprocessing.genes import embed, prepare_genes
+from gsbcli.preprocessing.batches import BatchDesign, batch_design, correct_batches
+from gsbcli.preprocessing.droplets import find_droplets
+from gsbcli.preprocessing.genes import Genes, embed, prepare_genes
+from gsbcli.preprocessing.umap_layout import umap_of
 
 # These describe a matrix, an embedding or a graph that the artifact no longer has.
 _STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED)
+_MOST_THREADS = 4  # the work is bound by memory's speed, and each thread holds a block
 
 
-def preprocess_cells(adata: ad.AnnData, settings: InputSettings, seed: int) -> ad.AnnData:
-    """The cells artifact. `adata` is left as it was, but the two may share memory."""
-    times = read_times(adata.obs, settings.data)
-    timed = ~np.isnan(times)
-    if np.ptp(times[timed]) == 0:
-        raise UsageError(
-            f"All cells are at one time point ({times[timed][0]:g}), and a time course needs at least two.\n"
-            "Check `time_key=`, or give one input for each time with `times=`."
-        )
+def preprocess_cells(
+    adata: ad.AnnData, settings: InputSettings, runtime: Runtime, consume: bool = False
+) -> ad.AnnData:
+    """The cells artifact, whose X and counts share indices. To `consume` `adata` saves a copy of it."""
+    with block_threads(min(thread_count(runtime.threads), _MOST_THREADS)):
+        return _preprocess(adata, settings, runtime, consume)
+
+
+def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, consume: bool) -> ad.AnnData:
+    data, steps = settings.data, settings.preprocess
+    times, n_dims = read_times(adata.obs, data), data.n_dims
+    input_checks.check_times(times)
     input_checks.check_columns(adata.obs, settings)
-    kept_embedding = input_checks.embedding_to_keep(adata, settings.data, has_genes(adata))
-    n_dims = settings.data.n_dims
+    kept_embedding = input_checks.embedding_to_keep(adata, data, has_genes(adata))
     if kept_embedding and kept_embedding != keys.EXPRESSION:
-        coordinates = coordinates_of(adata, kept_embedding, n_dims, used=False)
-        times = np.where(with_coordinates(coordinates, times, adata.obs_names, kept_embedding), times, np.nan)
-        n_dims = coordinates.shape[1]
-    expression = find_expression(adata, settings.data) if has_genes(adata) else None
+        given = coordinates_of(adata, kept_embedding, n_dims, used=False)
+        times = np.where(with_coordinates(given, times, adata.obs_names, kept_embedding), times, np.nan)
+        n_dims = given.shape[1]
+    expression = find_expression(adata, data) if has_genes(adata) else None
     if expression:
         logger.info(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
-        measures = qc.measure_cells(expression, settings.preprocess)
     else:
-        logger.info(f"There are no genes, so the embedding {kept_embedding!r} is kept as it is.")
-        measures = pd.DataFrame(index=range(adata.n_obs))
-    keep, table = qc.judge_cells(measures, times, settings.preprocess)
+        logger.info(f"There are no genes, so the embedding {kept_embedding!r} is used.")
+    if consume:
+        adata.layers, adata.X, adata.raw = {}, None, None
+    elif expression:
+        expression = replace(expression, matrix=expression.matrix.copy())
+
+    measures, keep, summary = _quality_control(expression, adata.obs, times, steps)
+    parts = _annotations(adata, times, measures, keep)
+    parts["uns"][keys.PREPROCESSING] = summary
+    design = _batches(parts["obs"], settings)
+    if expression:
+        genes = prepare_genes(expression, keep, design, steps)
+        _add_genes(parts, genes, as_embedding=kept_embedding == keys.EXPRESSION)
+        if kept_embedding is None:
+            _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, runtime)
+    cells, rep = ad.AnnData(**parts), kept_embedding or keys.PCA
+    if design and kept_embedding:
+        shift, _ = correct_batches(coordinates := coordinates_of(cells, rep, n_dims), design, runtime)
+        cells.obsm[rep], cells.obsm[keys.BATCH_SHIFT] = coordinates + shift, shift
+    if steps.umap:
+        _add_umap(cells, rep, n_dims or (None if kept_embedding else cells.obsm[rep].shape[1]), runtime.seed)
+    details = data.model_dump(include=set(GROUPING_KEYS)) | {"use_rep": rep, "n_dims": n_dims}
+    set_record(cells, make_record("cells", runtime.seed, dict(settings), **details))
+    return cells
+
+
+def _quality_control(
+    expression: Expression | None, obs: pd.DataFrame, times: np.ndarray, settings: PreprocessSettings
+) -> tuple[pd.DataFrame, np.ndarray, dict[str, Any]]:
+    """Each cell's measures, the cells to keep, and the summary for uns."""
+    measures = qc.measure_cells(expression, settings) if expression else pd.DataFrame(index=range(len(obs)))
+    droplets, empty = None, np.zeros(len(obs), bool)
+    if expression and keys.TOTAL_COUNTS in measures:
+        totals = measures[keys.TOTAL_COUNTS].to_numpy()
+        droplets = find_droplets(expression.matrix, totals, _samples(obs, times))
+        empty = droplets.empty
+    keep, table = qc.judge_cells(measures, times, empty, settings)
     qc_summary.check_times_survive(table)
-    warnings = qc_summary.qc_warnings(table, len(expression.var) if expression else 0)
-    if settings.preprocess.max_mito_percent is not None and keys.MITO_PERCENT not in measures:
+    warnings = qc_summary.droplet_warnings(droplets, totals, times, keep) if droplets else []
+    warnings += qc_summary.qc_warnings(table, len(expression.var) if expression else 0)
+    if settings.max_mito_percent is not None and keys.MITO_PERCENT not in measures:
         warnings.append(
             "No mitochondrial share could be measured, so its limit did nothing. See `mito_prefixes=`."
         )
     for warning in warnings:
         warn(warning)
-
-    parts = _annotations(adata, times, measures, keep)
     summary = {
         "qc": table,
         "variance_ratio": np.zeros(0),
         "content": expression.content.kind if expression else "embedding",
         "warnings": np.array(warnings, dtype=object),
     }
-    parts["uns"][keys.PREPROCESSING] = summary
-    if expression:
-        _add_genes(parts, expression, keep, kept_embedding, settings, seed)
-    cells = ad.AnnData(**parts)
-    details = settings.data.model_dump(include=set(GROUPING_KEYS)) | {"use_rep": kept_embedding or keys.PCA}
-    set_record(cells, make_record("cells", seed, dict(settings), **details, n_dims=n_dims))
-    return cells
+    return measures, keep, summary
+
+
+def _samples(obs: pd.DataFrame, times: np.ndarray) -> list[np.ndarray]:
+    """The rows of each time in each input."""
+    timed = np.flatnonzero(~np.isnan(times))
+    inputs = pd.Categorical(obs[keys.INPUT]).codes if keys.INPUT in obs else np.zeros(len(obs))
+    return [timed[own] for own in pd.Series(timed).groupby([times[timed], inputs[timed]]).indices.values()]
+
+
+def _batches(obs: pd.DataFrame, settings: InputSettings) -> BatchDesign | None:
+    key = settings.preprocess.batch_key
+    if (batches := labels_of(obs, key, "batch_key")) is None:
+        return None
+    conditions = labels_of(obs, settings.data.condition_key, "condition_key")
+    return batch_design(str(key), batches, obs[keys.TIME].to_numpy(), conditions)
 
 
 def _annotations(
@@ -91,24 +141,29 @@ def _annotations(
     return {"obs": obs.copy(), "obsm": obsm, "uns": uns}
 
 
-def _add_genes(
-    parts: dict[str, Any],
-    expression: Expression,
-    keep: np.ndarray,
-    kept_embedding: str | None,
-    settings: InputSettings,
-    seed: int,
+def _add_genes(parts: dict[str, Any], genes: Genes, as_embedding: bool) -> None:
+    layers = {} if genes.counts is None else {keys.COUNTS: genes.counts}
+    parts.update(X=genes.logged, var=genes.var, layers=layers)
+    parts["uns"]["log1p"] = {}  # scanpy looks for this before it takes a log
+    if as_embedding:
+        parts["uns"][keys.PROJECTION] = genes.identity.to_uns()
+
+
+def _add_components(
+    parts: dict[str, Any], genes: Genes, count: int, design: BatchDesign | None, runtime: Runtime
 ) -> None:
-    genes = prepare_genes(expression, keep, settings.preprocess)
-    parts.update(
-        X=genes.logged, var=genes.var, layers={} if genes.counts is None else {keys.COUNTS: genes.counts}
-    )
-    uns = parts["uns"]
-    uns["log1p"] = {}  # scanpy looks for this before it takes a log
-    if kept_embedding is None:
-        wanted = max(settings.preprocess.n_components, settings.data.n_dims or 0)
-        parts["obsm"][keys.PCA], projection, explained = embed(genes, wanted, seed)
-        uns[keys.PREPROCESSING]["variance_ratio"] = explained
-        uns[keys.PROJECTION] = projection.to_uns()
-    elif kept_embedding == keys.EXPRESSION:
-        uns[keys.PROJECTION] = genes.identity.to_uns()
+    components, obsm, uns = embed(genes, count, design, runtime), parts["obsm"], parts["uns"]
+    obsm[keys.PCA], uns[keys.PROJECTION] = components.coordinates, components.projection.to_uns()
+    uns[keys.PREPROCESSING]["variance_ratio"] = components.variance_ratio
+    obsm.pop(keys.BATCH_SHIFT, None)  # of an earlier run
+    if components.batch_shift is not None:
+        obsm[keys.BATCH_SHIFT] = components.batch_shift
+
+
+def _add_umap(cells: ad.AnnData, rep: str, n_dims: int | None, seed: int) -> None:
+    layout = umap_of(coordinates_of(cells, rep, n_dims), seed)
+    if keys.UMAP in cells.obsm:
+        name = unique_names(pd.Index([*cells.obsm, f"{keys.UMAP}_original"]))[-1]
+        cells.obsm[name] = cells.obsm[keys.UMAP]
+        logger.info(f"The input's own UMAP is kept as {name!r}.")
+    cells.obsm[keys.UMAP] = layout

@@ -10,7 +10,7 @@ from scipy import sparse
 from gsbcli.config.inputs import PreprocessSettings
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums
+from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, sum_over_rows, with_values
 from gsbcli.io.readers.content import Content, unlogged
 from gsbcli.io.readers.expression import Expression
 
@@ -60,20 +60,24 @@ def _measure(block: sparse.csr_matrix, is_mito: np.ndarray, content: Content) ->
 
 
 def judge_cells(
-    measures: pd.DataFrame, times: np.ndarray, settings: PreprocessSettings
+    measures: pd.DataFrame, times: np.ndarray, droplets: np.ndarray, settings: PreprocessSettings
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """The cells to keep, and a row for each time. A removed cell counts under the first rule it fails."""
+    """The cells to keep, and a row for each time. A removed cell counts under the first rule it fails.
+
+    Empty `droplets` never shape a threshold. They are removed unless the user has set the limit on counts.
+    """
+    empty = droplets & (settings.qc == "adaptive" and settings.min_counts is None)
     keep = np.zeros(len(times), bool)
     rows = []
     for time, cells in sorted(pd.Series(times).groupby(times).indices.items()):
         group = measures.iloc[cells]
-        thresholds = _thresholds(group, settings)
+        thresholds = _thresholds(group[~droplets[cells]], settings)
         total, n_genes, mito = (
             group[name].to_numpy() if name in group else np.full(len(cells), np.nan)
             for name in (keys.TOTAL_COUNTS, keys.N_GENES, keys.MITO_PERCENT)
         )
         failures = (
-            n_genes == 0,
+            (n_genes == 0) | empty[cells],
             total < thresholds["min_counts"],
             total > thresholds["max_counts"],
             n_genes < thresholds["min_genes"],
@@ -108,20 +112,17 @@ def _middle_and_reach(values: np.ndarray, mads: float) -> tuple[float, float]:
     return middle, mads * _MAD_TO_SD * float(np.median(np.abs(values - middle)))
 
 
-def detected_genes(matrix: Matrix, min_cells: int) -> np.ndarray:
-    """The positions of the genes seen in enough cells."""
-    n_cells = np.sum(over_rows(matrix, _cells_per_gene), axis=0)
+def detected_genes(matrix: Matrix, cells: np.ndarray, min_cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the genes seen in enough of the marked `cells`, and in how many each is."""
+    n_cells = sum_over_rows(matrix, _cells_per_gene, cells)
     genes = np.flatnonzero(n_cells >= min_cells)
     if len(genes) < 2:
         raise GsbError(
             f"Only {len(genes)} of {len(n_cells):,} genes are seen in at least {min_cells} cells. "
             "Lower `min_cells=`."
         )
-    return genes
+    return genes, n_cells[genes]
 
 
-def _cells_per_gene(block: sparse.csr_matrix) -> np.ndarray:
-    counts = np.zeros(block.shape[1], np.int64)
-    for start in range(0, block.nnz, 2**20):  # bincount copies its input to int64
-        counts += np.bincount(block.indices[start : start + 2**20], minlength=len(counts))
-    return counts
+def _cells_per_gene(block: sparse.csr_matrix, cells: np.ndarray) -> np.ndarray:
+    return (cells.astype(np.int32) @ with_values(block, np.ones(block.nnz, np.int32))).astype(np.int64)

@@ -1,8 +1,7 @@
 """Decide whether to work in chunks, and set up Dask for it."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,10 +11,12 @@ from gsbcli.io.readers.formats import format_of
 from gsbcli.io.readers.samples import list_samples
 from gsbcli.io.readers.stores import stored_size
 from gsbcli.log import logger, warn
+from gsbcli.parallel import thread_count
+from gsbcli.resources import available_memory
 
-_COPIES_IN_MEMORY = 5  # of the matrix, at the peak of an in-memory run
-_MANY_CELLS = 300_000
-_MANY_BYTES = 500_000_000
+# What a run in memory takes at its peak: the libraries, copies of the matrices, and each cell's annotation.
+_BASE_BYTES, _COPIES, _BYTES_PER_CELL = 300e6, 2.0, 700
+_MOST_BYTES = 2e9  # more is not taken, however much there is
 _MOST_THREADS = 4  # each holds a chunk and a genes × genes matrix
 _SECONDS_TO_CONNECT = 10
 
@@ -33,24 +34,15 @@ def should_stream(inputs: list[Path], data: DataSettings, settings: PreprocessSe
         return True
     sizes = [stored_size(path) for path in stores]
     cells, size = sum(cells for cells, _ in sizes), sum(size for _, size in sizes)
-    large = _COPIES_IN_MEMORY * size > _memory() / 2 or (cells > _MANY_CELLS and size > _MANY_BYTES)
-    if large and not find_spec("dask"):
+    needed, available = _BASE_BYTES + _COPIES * size + _BYTES_PER_CELL * cells, available_memory()
+    if find_spec("dask"):
+        return bool(stores) and needed > min(available / 2, _MOST_BYTES)
+    if stores and needed > available / 2:
         warn(
-            f"The input may take {_COPIES_IN_MEMORY * size / 1e9:.0f} GB of memory. With Dask it would "
-            'be read in chunks: pip install ".[dask]" from a clone of gsb.'
+            f"The input may take {needed / 1e9:.1f} GB of memory, and this job has {available / 1e9:.1f} GB. "
+            'With Dask it would be read in chunks: pip install ".[dask]" from a clone of gsb.'
         )
-        return False
-    return large
-
-
-def _memory() -> float:
-    """The machine's, or the container's where that is less."""
-    sizes = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(sizes)
+    return False
 
 
 @contextmanager
@@ -60,7 +52,7 @@ def dask_session(address: str | None, threads: int | None) -> Iterator[None]:
 
     if not address:
         logger.info("Streaming the input in chunks.")
-        threads = min(threads or os.cpu_count() or 1, _MOST_THREADS)
+        threads = min(thread_count(threads), _MOST_THREADS)
         with dask.config.set(scheduler="threads", num_workers=threads):
             yield
         return

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data.projection import Projection
-from gsbcli.errors import GsbError
+from gsbcli.errors import GsbError, GsbWarning
 from gsbcli.preprocessing.content import log_normalised
 from gsbcli.preprocessing.new_cells import project_cells
 
@@ -125,14 +125,14 @@ def test_new_cells_logged_at_a_slightly_other_total(project, counts, clean):
     np.testing.assert_allclose(project(new), clean.obsm["X_pca"], atol=1e-3)
 
 
-def test_new_cells_that_lack_genes(project, counts, clean, capsys):
+def test_new_cells_that_lack_genes(project, counts, clean):
     kept = counts[clean.obs_names]
     filled = clean.X.toarray()
     filled[:, 60:] = filled[:, 60:].mean(axis=0)
     expected = Projection.from_uns(clean.uns["gsb_projection"]).encode(filled)
-    error = project(kept[:, :60].copy()) - expected
+    with pytest.warns(GsbWarning, match="lack 20 of"):
+        error = project(kept[:, :60].copy()) - expected
     assert np.sqrt(np.mean(error**2)) < 0.15 * expected.std()
-    assert "lack 20 of" in capsys.readouterr().err
     with pytest.raises(GsbError, match="Only 30 of the model's 80"):
         project(kept[:, :30].copy())
     with pytest.raises(GsbError, match="same form"):

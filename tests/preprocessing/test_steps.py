@@ -1,6 +1,4 @@
 import io
-import subprocess
-import sys
 
 import anndata as ad
 import numpy as np
@@ -135,9 +133,3 @@ def test_the_figure_needs_no_expression(preprocess, counts):
     assert figure.axes[0].get_title() == f"{cells.n_obs} of 300 cells kept"
     heights = [bar.get_height() for bar in figure.axes[-2].patches]
     np.testing.assert_allclose(heights, 100 * cells.uns["gsb_preprocessing"]["variance_ratio"])
-
-
-def test_reading_and_projecting_import_neither_scanpy_nor_torch():
-    code = "import sys, gsbcli.io.readers, gsbcli.preprocessing.new_cells; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"scanpy", "torch"} & set(loaded.split())

@@ -41,7 +41,7 @@ def test_streaming_several_inputs_of_which_one_cannot_be(preprocess, counts, sma
 def test_streaming_starts_by_itself_when_memory_is_short(preprocess, counts, monkeypatch):
     preprocess(counts)
     assert "Streaming" not in preprocess.err
-    monkeypatch.setattr(streaming, "_memory", lambda: 100_000)
+    monkeypatch.setattr(streaming, "available_memory", lambda: 100_000)
     preprocess(counts)
     assert "Streaming" in preprocess.err
 

@@ -13,6 +13,7 @@ CONDITION_KEY = Flag(
 REPLICATE_KEY = Flag(
     "--replicate-key", "data.replicate_key", str, "The obs column with each cell's dish or animal.", "COL"
 )
+SHARED_START = Flag("--shared-start", "data.shared_start", bool, "Every arm starts from the first snapshot.")
 USE_REP = Flag(
     "--use-rep", "data.use_rep", str, "The embedding in obsm; X is the expression.  [default: X_pca]", "KEY"
 )
@@ -64,6 +65,8 @@ _STEP_FLAGS = (
     Flag("--target-sum", "preprocess.target_sum", float, "A cell's total.  [default: the median]", "N"),
     Flag("--n-top-genes", "preprocess.n_top_genes", int, "Variable genes.  [default: 4000]", "N"),
     Flag("--n-components", "preprocess.n_components", int, "Principal components.  [default: 30]", "N"),
+    Flag("--batch-key", "preprocess.batch_key", str, "The obs column with batches to correct.", "COL"),
+    Flag("--umap", "preprocess.umap", bool, "Also make a UMAP, for figures."),
     Flag("--stream", "preprocess.stream", str, "Work in chunks, through Dask.", "auto|always|never"),
     Flag("--scheduler", "preprocess.scheduler", str, "Stream on this dask.distributed cluster.", "ADDRESS"),
 )

@@ -1,16 +1,36 @@
-"""A cells × genes matrix as blocks of CSR rows: one block in memory, or many in a Dask array.
+"""A cells × genes matrix as blocks of CSR rows: views of one in memory, or the chunks of a Dask array.
 
-Code written against these functions gives the same result either way.
+Code written against these functions gives the same result either way, and on any number of threads. A block's
+temporary arrays are small enough to stay in the processor's cache.
 """
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from gsbcli.parallel import in_threads
+
 Matrix = Any  # a float32 CSR matrix, or a Dask array of them
 Result = TypeVar("Result")
+_VALUES_PER_BLOCK = 2**20
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+@contextmanager
+def block_threads(count: int) -> Iterator[None]:
+    """Inside, the blocks of a matrix in memory are shared among `count` threads."""
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
 
 
 def is_lazy(matrix: Any) -> bool:
@@ -18,14 +38,15 @@ def is_lazy(matrix: Any) -> bool:
 
 
 def as_rows(matrix: Any) -> Matrix:
-    """Float32 CSR with sorted entries and no stored zeros. It may share memory, so never write to it."""
+    """Float32 CSR with sorted entries and no stored zeros. It may share memory with `matrix`."""
     if is_lazy(matrix):
-        return map_rows(matrix.rechunk({1: -1}), as_rows)
+        return _map_chunks(matrix.rechunk({1: -1}), as_rows)
     if hasattr(matrix, "to_memory"):  # an AnnData opened with backed="r"
         matrix = matrix.to_memory()
-    rows = sparse.csr_matrix(
-        matrix if sparse.issparse(matrix) else np.asarray(matrix, np.float32), dtype=np.float32
-    )
+    if not sparse.issparse(matrix):
+        return _from_dense(np.atleast_2d(np.asarray(matrix)))
+    rows = sparse.csr_matrix(matrix)
+    rows = with_values(rows, rows.data.astype(np.float32, copy=False))
     if not (rows.has_canonical_format and rows.data.all()):
         rows = rows.copy()
         rows.sum_duplicates()
@@ -34,7 +55,7 @@ def as_rows(matrix: Any) -> Matrix:
 
 
 def with_values(block: sparse.csr_matrix, values: np.ndarray) -> sparse.csr_matrix:
-    return sparse.csr_matrix((values, block.indices, block.indptr), shape=block.shape)
+    return _csr(values, block.indices, block.indptr, block.shape)
 
 
 def row_sums(block: sparse.csr_matrix) -> np.ndarray:
@@ -44,48 +65,66 @@ def row_sums(block: sparse.csr_matrix) -> np.ndarray:
     return sums
 
 
-def over_rows(matrix: Matrix, function: Callable[..., Result], *per_cell: np.ndarray) -> list[Result]:
-    """`function(block, *its rows of per_cell)` for each block."""
+def over_rows(
+    matrix: Matrix, function: Callable[..., Result], *per_cell: np.ndarray, scale: int = 1
+) -> list[Result]:
+    """`function(block, *its rows of per_cell)` for each block. `scale` makes those in memory larger."""
     if not is_lazy(matrix):
-        return [function(matrix, *per_cell)]
+        return list(_results(matrix, function, per_cell, scale))
     import dask
 
-    blocks = zip(matrix.to_delayed().ravel(), _slices(matrix), strict=True)
-    tasks = [dask.delayed(function)(block, *(part[rows] for part in per_cell)) for block, rows in blocks]
-    return list(dask.compute(*tasks))
+    return list(dask.compute(*_tasks(matrix, function, per_cell)))
 
 
-def map_rows(matrix: Matrix, function: Callable[[Any], Any]) -> Matrix:
-    """`function` turns each block into a CSR block of the same shape."""
+def sum_over_rows(
+    matrix: Matrix, function: Callable[..., np.ndarray], *per_cell: np.ndarray, scale: int = 1
+) -> np.ndarray:
+    """The sum of `over_rows`, without holding all its terms."""
     if not is_lazy(matrix):
-        return function(matrix)
-    return matrix.map_blocks(function, meta=sparse.csr_matrix((0, 0), dtype=np.float32))
+        return reduce(operator.iadd, _results(matrix, function, per_cell, scale))
+    import dask
+
+    return reduce(dask.delayed(operator.add), _tasks(matrix, function, per_cell)).compute()
 
 
-def select(matrix: Matrix, cells: np.ndarray | None = None, genes: np.ndarray | None = None) -> Matrix:
-    """`cells` is a mask; `genes` are positions, in any order."""
-    if not is_lazy(matrix):
-        if cells is not None and not cells.all():
-            matrix = matrix[cells]
-        if genes is not None and not np.array_equal(genes, np.arange(matrix.shape[1])):
-            matrix = matrix[:, genes]
-            if (np.diff(genes) < 0).any():
-                matrix.sort_indices()
+def map_values(matrix: Matrix, function: Callable[[sparse.csr_matrix], np.ndarray]) -> Matrix:
+    """`function` gives each block's new values. The result shares its indices with `matrix`."""
+    if is_lazy(matrix):
+        return _map_chunks(matrix, partial(map_values, function=function))
+    values = np.empty(matrix.nnz, np.float32)
+
+    def fill(block: sparse.csr_matrix, starts: np.ndarray) -> None:
+        if block.nnz:
+            values[starts[0] : starts[0] + block.nnz] = function(block)
+
+    over_rows(matrix, fill, matrix.indptr)
+    return with_values(matrix, values)
+
+
+def select(
+    matrix: Matrix, cells: np.ndarray | None = None, genes: np.ndarray | None = None, overwrite: bool = False
+) -> Matrix:
+    """`cells` is a mask; `genes` are positions, in any order. `overwrite` reuses and so spoils `matrix`."""
+    cells = np.ones(matrix.shape[0], bool) if cells is None else cells
+    if genes is not None and np.array_equal(genes, np.arange(matrix.shape[1])):
+        genes = None
+    if genes is None and cells.all():
         return matrix
-    import dask
-    import dask.array as da
-
-    kept = np.ones(matrix.shape[0], bool) if cells is None else cells
-    width, shared = matrix.shape[1] if genes is None else len(genes), dask.delayed(genes)
-    meta = sparse.csr_matrix((0, 0), dtype=np.float32)
-    parts = [
-        da.from_delayed(
-            dask.delayed(select)(block, kept[rows], shared), (int(kept[rows].sum()), width), meta=meta
-        )
-        for block, rows in zip(matrix.to_delayed().ravel(), _slices(matrix), strict=True)
-        if kept[rows].any()
-    ]
-    return da.concatenate(parts)
+    width = matrix.shape[1] if genes is None else len(genes)
+    if is_lazy(matrix):
+        return _select_chunks(matrix, cells, genes, width)
+    if genes is not None and (np.diff(genes) <= 0).any():
+        matrix = select(matrix, cells)[:, genes]
+        matrix.sort_indices()
+        return matrix
+    new_column = None
+    if genes is not None:
+        new_column = np.full(matrix.shape[1], -1, matrix.indices.dtype)
+        new_column[genes] = np.arange(width)
+    parts = _results(matrix, partial(_select_block, new_column=new_column), (cells,), 1)
+    # A block's result is written no further than where the block ended, so none is spoilt before it is read.
+    room = (matrix.data, matrix.indices) if overwrite else _room(matrix.nnz, matrix.indices.dtype)
+    return _join(parts, *room, width)
 
 
 def stack(matrices: list[Matrix]) -> Matrix:
@@ -96,6 +135,96 @@ def stack(matrices: list[Matrix]) -> Matrix:
     return da.concatenate([m if is_lazy(m) else da.from_array(m, chunks=-1, asarray=False) for m in matrices])
 
 
+_Part = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their columns, and each row's number of them
+
+
+def _csr(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, shape: Any) -> sparse.csr_matrix:
+    """SciPy's constructor would copy an array that is a small view of another."""
+    matrix = sparse.csr_matrix(shape, dtype=values.dtype)
+    matrix.data, matrix.indices, matrix.indptr = values, columns, starts
+    return matrix
+
+
+def _results(
+    matrix: sparse.csr_matrix, function: Callable[..., Result], per_cell: tuple[np.ndarray, ...], scale: int
+) -> Iterator[Result]:
+    def apply(rows: tuple[int, int]) -> Result:
+        starts = matrix.indptr[rows[0] : rows[1] + 1]
+        values, columns = (array[starts[0] : starts[-1]] for array in (matrix.data, matrix.indices))
+        block = _csr(values, columns, starts - starts[0], (len(starts) - 1, matrix.shape[1]))
+        return function(block, *(part[slice(*rows)] for part in per_cell))
+
+    size = scale * _VALUES_PER_BLOCK
+    inner = np.unique(np.searchsorted(matrix.indptr, np.arange(size, matrix.nnz, size)))
+    bounds = list(pairwise([0, *inner[inner < matrix.shape[0]].tolist(), matrix.shape[0]]))
+    threads = min(_threads.get(), len(bounds))
+    return in_threads(apply, bounds, threads) if threads > 1 else map(apply, bounds)
+
+
+def _select_block(block: sparse.csr_matrix, cells: np.ndarray, new_column: np.ndarray | None) -> _Part:
+    block = block if cells.all() else block[cells]
+    if new_column is None:
+        return block.data, block.indices, np.diff(block.indptr)
+    columns = new_column.take(block.indices)
+    kept = np.flatnonzero(columns >= 0)
+    return block.data.take(kept), columns.take(kept), np.diff(np.searchsorted(kept, block.indptr))
+
+
+def _from_dense(matrix: np.ndarray) -> sparse.csr_matrix:
+    """SciPy's own conversion takes several times the matrix's memory."""
+
+    def part(rows: np.ndarray) -> _Part:
+        rows = np.ascontiguousarray(rows, np.float32)
+        filled = rows != 0
+        kept = np.flatnonzero(filled)
+        return rows.take(kept), kept % rows.shape[1], filled.sum(axis=1)
+
+    pieces = np.array_split(matrix, 1 + matrix.size // _VALUES_PER_BLOCK)
+    count = np.count_nonzero(matrix)
+    return _join(map(part, pieces), *_room(count, np.int32 if count < 2**31 else np.int64), matrix.shape[1])
+
+
+def _room(count: int, index_type: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The system gives memory only to the pages that are then written."""
+    return np.empty(count, np.float32), np.empty(count, index_type)
+
+
+def _join(parts: Iterable[_Part], values: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_matrix:
+    end, lengths = 0, [np.zeros(1, int)]
+    for own_values, own_columns, own_lengths in parts:
+        start, end = end, end + len(own_values)
+        values[start:end], columns[start:end] = own_values, own_columns
+        lengths.append(own_lengths)
+    starts = np.cumsum(np.concatenate(lengths)).astype(columns.dtype)
+    return _csr(values[:end], columns[:end], starts, (len(starts) - 1, width))
+
+
 def _slices(matrix: Matrix) -> list[slice]:
     ends = np.cumsum(matrix.chunks[0])
     return [slice(end - size, end) for size, end in zip(matrix.chunks[0], ends, strict=True)]
+
+
+def _tasks(matrix: Matrix, function: Callable[..., Any], per_cell: tuple[np.ndarray, ...]) -> list[Any]:
+    import dask
+
+    chunks = zip(matrix.to_delayed().ravel(), _slices(matrix), strict=True)
+    return [dask.delayed(function)(chunk, *(part[rows] for part in per_cell)) for chunk, rows in chunks]
+
+
+def _map_chunks(matrix: Matrix, function: Callable[[Any], sparse.csr_matrix]) -> Matrix:
+    return matrix.map_blocks(function, meta=sparse.csr_matrix((0, 0), dtype=np.float32))
+
+
+def _select_chunks(matrix: Matrix, cells: np.ndarray, genes: np.ndarray | None, width: int) -> Matrix:
+    import dask
+    import dask.array as da
+
+    shared, meta = dask.delayed(genes), sparse.csr_matrix((0, 0), dtype=np.float32)
+    parts = [
+        da.from_delayed(
+            dask.delayed(select)(chunk, cells[rows], shared), (int(cells[rows].sum()), width), meta=meta
+        )
+        for chunk, rows in zip(matrix.to_delayed().ravel(), _slices(matrix), strict=True)
+        if cells[rows].any()
+    ]
+    return da.concatenate(parts)

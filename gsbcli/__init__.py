@@ -8,6 +8,7 @@ and notes go to the logger `gsbcli`. No function changes its inputs, unless you 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from gsbcli.caches import redirect_unwritable_caches
 from gsbcli.errors import ConvergenceError, GsbError, GsbWarning, UsageError
 from gsbcli.version import __version__
 
@@ -67,6 +68,7 @@ _FUNCTIONS_OF = {
     "report": ("write_report",),
     "settings": ("settings",),
 }
+redirect_unwritable_caches()  # before numba and matplotlib load
 
 
 def __getattr__(name: str) -> Any:

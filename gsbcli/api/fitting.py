@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from gsbcli.analysis.evaluation.normality import make_moments
 from gsbcli.api.arms import arms_of_cells, arms_of_model, design_details, for_each_arm, times_by_arm
+from gsbcli.api.checkpoints import checkpoints_by_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.fitting import ModelSettings
@@ -110,7 +111,7 @@ def fit(
         reading, arms = data_settings(cells, settings.data), arms_of_cells(cells, settings)
         fitting = _settings_by_arm(arms, settings.for_model)
         priors = _priors_by_arm(stored, arms)
-        checkpoints = _checkpoints_by_arm(Path(checkpoint), arms) if checkpoint else {}
+        checkpoints = checkpoints_by_arm(Path(checkpoint), list(arms), resume) if checkpoint else {}
 
         def fit_arm(name: str | None, course: TimeCourse) -> AnnData:
             details = {"label_key": reading.label_key, "time_key": reading.time_key} | design_details(
@@ -255,14 +256,6 @@ def _settings_by_arm(
             }
         )
         for name in arms
-    }
-
-
-def _checkpoints_by_arm(path: Path, arms: Mapping[str | None, TimeCourse]) -> dict[str | None, Path]:
-    """A condition's name may hold anything, so the files go by number."""
-    return {
-        name: path.with_suffix(f".{number}{path.suffix}") if number else path
-        for number, name in enumerate(arms)
     }
 
 

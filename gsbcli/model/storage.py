@@ -13,6 +13,7 @@ from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError
+from gsbcli.io.artifacts.checksums import add_checksums, verify_checksums
 from gsbcli.io.artifacts.h5ad import record_of, set_record
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.model.drift_basis import DriftBasis
@@ -40,12 +41,14 @@ def model_to_adata(model: Model) -> ad.AnnData:
     obs = pd.DataFrame(_present(columns), course.names)
     adata = ad.AnnData(obs=obs, obsm={course.rep: course.coordinates.copy()}, uns=_present(uns))
     set_record(adata, model.record)
+    add_checksums(adata)
     return adata
 
 
 def model_from_adata(adata: ad.AnnData) -> Model:
     record = record_of(adata)
     check_record(record, ("model",), "The model")
+    verify_checksums(adata)
     try:
         obs, rep = adata.obs, record["details"]["use_rep"]
         course = TimeCourse(

@@ -1,4 +1,4 @@
-import glob
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,36 +37,36 @@ def fit(
     ] = False,
 ) -> Path:
     """Fit the bridge between each pair of snapshots, forward and backward."""
+    from gsbcli.cli.interruption import advice_if_interrupted
     from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.model import show_training
     from gsbcli.files import check_output
-    from gsbcli.io.artifacts.h5ad import write_h5ad
-    from gsbcli.io.artifacts.kinds import read_record
     from gsbcli.io.cells import read_cells
     from gsbcli.training.checkpoint import checkpoint_path
 
-    checkpoint = checkpoint_path(output)
+    checkpoint, started = checkpoint_path(output), time.time()
     for path in (output, checkpoint):
         check_output(path, [cells, prior])
-    try:
-        model = gsbcli.fit(
-            read_cells(cells, config.data, bool(config.growth.gene_sets)),
-            prior=prior,
-            checkpoint=checkpoint,
-            resume=resume,
-            config=config,
-        )
+
+    def advise() -> str | None:
+        # An older checkpoint may be of other settings.
+        if not any(resume or path.stat().st_mtime >= started for path in checkpoints_of(output)):
+            return None
+        how = "Run the same command again" if resume else "Add --resume to the same command"
+        return f"{how} to go on from {checkpoint}."
+
+    with advice_if_interrupted(advise):
+        adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
+        model = gsbcli.fit(adata, prior=prior, checkpoint=checkpoint, resume=resume, config=config)
         show_arms(model, show_training)
-        write_h5ad(model, output, [cells, prior])
-    except KeyboardInterrupt as interruption:
-        if checkpoint.exists():
-            interruption.add_note(f"Add --resume to the same command to go on from {checkpoint}.")
-        raise
-    if config.fit.trainer != "none":
-        for path in (
-            checkpoint,
-            *checkpoint.parent.glob(f"{glob.escape(checkpoint.stem)}.[0-9]*.h5ad"),
-        ):  # of each arm
-            if path.exists() and read_record(path).get("kind") == "checkpoint":
-                path.unlink()
+        gsbcli.save(model, output, inputs=[cells, prior])
+    for path in checkpoints_of(output) if config.fit.trainer != "none" else ():
+        path.unlink()
     return output
+
+
+def checkpoints_of(model: Path) -> list[Path]:
+    from gsbcli.api.checkpoints import saved_checkpoints
+    from gsbcli.training.checkpoint import checkpoint_path
+
+    return saved_checkpoints(checkpoint_path(model))

@@ -11,6 +11,7 @@ from pandas.api.types import union_categoricals
 from gsbcli.data import keys
 from gsbcli.data.names import unique_names
 from gsbcli.errors import GsbError
+from gsbcli.io.artifacts.checksums import add_checksums
 from gsbcli.io.artifacts.h5ad import details_of, record_of, set_record
 
 COLUMN = "condition"  # of tables, and of the entries of YAML artifacts
@@ -42,6 +43,8 @@ def join_arms(arms: Mapping[str | None, ad.AnnData]) -> ad.AnnData:
     expression = None if first.X is None else np.concatenate([part.X for part in parts])
     joined = ad.AnnData(expression, obs, None if expression is None else first.var, uns, obsm=obsm)
     set_record(joined, _joined_record({name: record_of(arm) for name, arm in arms.items()}))
+    if "checksums" in record_of(joined):  # those of the first arm
+        add_checksums(joined)
     return joined
 
 

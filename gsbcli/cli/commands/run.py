@@ -5,7 +5,7 @@ import typer
 
 from gsbcli.cli.command import Flag, OutputFolder, command
 from gsbcli.cli.commands.validate import CLONE_KEY
-from gsbcli.cli.flags.arms import BASELINE, CONDITION, SHARED_START
+from gsbcli.cli.flags.arms import BASELINE, CONDITION
 from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
 from gsbcli.cli.flags.model import HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS
 
@@ -29,7 +29,6 @@ BASIS = Flag(
     CLONE_KEY,
     NO_VALIDATION,
     BASIS,
-    SHARED_START,
     CONDITION,
     BASELINE,
 )

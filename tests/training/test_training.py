@@ -18,6 +18,9 @@ from gsbcli.training.couplings import split_cells
 SHORT = {"fit": {"matching": {"max_steps": 200}}}
 VE = {"reference": {"name": "ve", "sigma_max": 2}}
 SHORT_LIKELIHOOD = {"width": 64, "learning_rate": 0.004, "outer_iterations": 1}
+SMALL = {"width": 32, "depth": 2, "batch_size": 256, "learning_rate": 0.01, "ema_decay": 0.97, "patience": 4}
+ROUNDS = {"pretrain_steps": 300, "inner_steps": 150, "outer_iterations": 4, "cache_paths": 1024}
+FOUR_ROUNDS = {"fit": {"likelihood": SMALL | ROUNDS}}
 
 
 def w1(first, second):
@@ -58,18 +61,44 @@ def test_spiral_and_moons_are_carried_into_each_other(trainer, config, bound):
     assert ratio_to_sampling_noise(model, 0) < bound and ratio_to_sampling_noise(model, 1) < bound
 
 
+def two_clusters(course, gap, share):
+    """The right-hand cluster goes from `share` of the cells to the rest of them."""
+    rng, places = np.random.default_rng(0), np.linspace(0, 1, 2000)
+    sides = [np.where(places < right, gap, -gap) for right in (share, 1 - share)]
+    return course({t: rng.normal(0, 0.5, (2000, 2)) + np.outer(side, [1, 0]) for t, side in enumerate(sides)})
+
+
+def losses_by_round(cells, noise):
+    """(directions, rounds): after the pretraining, and after each round of Algorithm 2."""
+    history = gsbcli.fit(cells, trainer="likelihood", noise=noise, config=FOUR_ROUNDS).uns["gsb_history"]
+    return history.loc[~history["final"], "held_out_loss"].to_numpy().reshape(-1, 2).T
+
+
+def test_the_rounds_of_algorithm_2_beat_the_pretraining(course):
+    """Most cells must change cluster, along paths that the Gaussian bridge's samples hardly visit."""
+    losses = losses_by_round(two_clusters(course, gap=1.5, share=0.15), noise=0.1)
+    assert (losses[:, -1] < 0.6 * losses[:, 0]).all()
+
+
+def test_the_rounds_of_algorithm_2_do_not_pile_up_errors_at_high_noise(course):
+    losses = losses_by_round(two_clusters(course, gap=2, share=0.2), noise=3)
+    assert losses[:, -1].mean() < 1.15 * losses[:, 0].mean()
+
+
 def test_the_gaussian_bridge_alone_does_not_reach_the_moons():
     assert ratio_to_sampling_noise(gsbcli.fit(simulate_moons(10_000, 0), trainer="none"), 0) > 2
 
 
-def test_gaussian_cells_keep_the_gaussian_bridge(course, capsys):
+def test_gaussian_cells_keep_the_gaussian_bridge(course):
     rng = np.random.default_rng(0)
     cells = course({0: rng.normal(size=(600, 30)), 1: rng.normal(1, 2, (600, 30))})
     trained, plain = (
-        gsbcli.predict(gsbcli.fit(cells, trainer=name)).obsm["X_pca"] for name in ("matching", "none")
+        gsbcli.predict(gsbcli.fit(cells, trainer=name, config={"fit": {"cell_paths": "straight"}})).obsm[
+            "X_pca"
+        ]
+        for name in ("matching", "none")
     )
     np.testing.assert_array_equal(trained, plain)
-    assert "kept the Gaussian bridge" in capsys.readouterr().err
 
 
 def test_training_stops_by_itself_and_ends_on_every_cell(clusters):

@@ -5,7 +5,8 @@ On paths of one direction, with drift f, the other direction's correction c to i
     E[ ½ ‖c‖² + c · (b + f) + s² div c ].
 
 This is the paper's ½ ‖Ẑ‖² + Z · Ẑ + div(g Ẑ) with Ẑ = g ∇log N + network, less what c does not change.
-Each time has a weight of its own, which leaves the minimum where it is.
+As in the paper, every stretch of the clock counts by its length. A weight that spared either end would let
+errors grow there, and one direction's end is the other's start.
 """
 
 from dataclasses import dataclass
@@ -114,11 +115,12 @@ class LikelihoodTrainer(Trainer):
         z, drift = (torch.stack(part, dim=1) for part in zip(*walk, strict=True))
         drift.addcmul_(z, on_device(basis.rates(q), self.device))
 
-        # The two frames move with opposite velocities, which cancel in b + f.
+        # The two bases move with opposite velocities, which cancel in b + f.
         basis, q, turn = problem.bases[side], 1 - q, problem.axes(other).T @ problem.axes(side)
         z, scale = z @ turn, basis.output_scale(q)
         pulls = (drift @ turn + z * on_device(basis.rates(q), self.device)) / on_device(
             scale[:, None], self.device
         )
-        by_time = on_device([problem.noise * basis.input_scale(q) / scale, (1 - q) * scale**2], self.device)
+        lengths = 2 * np.sqrt(q * (1 - q))  # dq/dθ, as the knots are even in θ
+        by_time = on_device([problem.noise * basis.input_scale(q) / scale, lengths * scale**2], self.device)
         return problem.inputs(basis, z, q).flatten(0, 1), pulls.flatten(0, 1), *by_time.repeat(1, len(z))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gsbcli.analysis.evaluation.transport import entropic_cost, exact_cost, rough_potential
-from gsbcli.neighbours import subsample
+from gsbcli.neighbours import squared_distances, subsample
 
 MEASURES = ("w1", "w2", "w_eps", "energy")
 _EPSILON_SHARE = 0.05
@@ -76,13 +76,3 @@ def compare(first: Population, second: Population, epsilon: float) -> Comparison
         {name: float(np.square(a * (part - a @ part)).sum()) for name, part in first_parts.items()},
         {"w1": potential, "energy": 2 * second_energy},
     )
-
-
-def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """As one matrix product, about a centre that keeps its rounding small."""
-    centre = second.mean(axis=0, dtype=float)
-    x, y = first - centre, second - centre
-    left = np.column_stack([-2 * x, np.square(x).sum(axis=1), np.ones(len(x))])
-    right = np.column_stack([y, np.ones(len(y)), np.square(y).sum(axis=1)])
-    squares = left @ right.T
-    return np.asarray(np.abs(squares, out=squares))

@@ -131,6 +131,7 @@ class FitSettings(Section):
     times: tuple[float, ...] = ()
     gaussian_prior: bool = True
     mean_path: Literal["auto", "curved", "straight"] = "auto"
+    cell_paths: Literal["auto", "curved", "straight"] = "auto"
     validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.2
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
     likelihood: LikelihoodSettings = Field(default_factory=LikelihoodSettings)
@@ -138,9 +139,16 @@ class FitSettings(Section):
 
     @property
     def curved(self) -> bool:
+        return self._curves(self.mean_path)
+
+    @property
+    def detours(self) -> bool:
+        return self._curves(self.cell_paths) and (self.curved or self.cell_paths == "curved")
+
+    def _curves(self, asked: str) -> bool:
         """Unless asked, the paper's methods stay as the paper has them."""
         usual = self.trainer == "matching" and self.gaussian_prior
-        return not self.from_noise and (usual if self.mean_path == "auto" else self.mean_path == "curved")
+        return not self.from_noise and (usual if asked == "auto" else asked == "curved")
 
 
 class ModelSettings(Section):

@@ -1,6 +1,6 @@
 """From cells to a model: moments, prior, and then whatever the trainer learns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import anndata as ad
 import numpy as np
 
 from gsbcli.bridge.interval import Interval
-from gsbcli.config.fitting import GrowthSettings, ModelSettings, ReferenceSettings
+from gsbcli.config.fitting import FitSettings, GrowthSettings, ModelSettings, ReferenceSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import SnapshotPair, TimeCourse
 from gsbcli.errors import UsageError
@@ -18,10 +18,12 @@ from gsbcli.growth.factors import given_growth
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots, course_of
 from gsbcli.log import logger
+from gsbcli.model.detours import fit_detours
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import snapshots_of
 from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
+from gsbcli.parallel import in_threads
 from gsbcli.training.checkpoint import Checkpoint, fingerprint
 from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
 
@@ -77,9 +79,9 @@ def fit_course(
         f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} "
         f"dimensions of {course.rep}."
     )
-    bends = fit_bends(course) if fit.curved else np.zeros((len(intervals), 2, course.n_dims))
+    curves = fit_curves(course, range(len(intervals)), fit, runtime)
     if fit.trainer == "none":
-        return Model(course, intervals, None, None, record, bends)
+        return Model(course, intervals, None, None, record, *curves)
     from gsbcli.training.learning import learn
 
     def ends(interval: Interval) -> SnapshotPair:
@@ -90,7 +92,20 @@ def fit_course(
         )
 
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
-    return Model(course, intervals, *learn(intervals, ends, fit, runtime, saver, resume), record, bends)
+    return Model(course, intervals, *learn(intervals, ends, fit, runtime, saver, resume), record, *curves)
+
+
+def fit_curves(
+    course: TimeCourse, numbers: Sequence[int], fit: FitSettings, runtime: Runtime
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The bends and detours of the intervals `numbers`, which depend on the snapshots around them too."""
+    bends = fit_bends(course)[list(numbers)] if fit.curved else np.zeros((len(numbers), 2, course.n_dims))
+    if not fit.detours:
+        return bends, []
+    pieces = zip(numbers, bends, strict=True)
+    return bends, list(
+        in_threads(lambda one: fit_detours(course, *one, runtime.seed), pieces, runtime.threads)
+    )
 
 
 def refit(model: Model, noise: float, runtime: Runtime) -> Model:

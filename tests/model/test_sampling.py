@@ -32,7 +32,8 @@ REFERENCES = [
 def gaussian_model(course, reference, times=(1, 4)):
     rng = np.random.default_rng(0)
     cells = course({time: rng.normal(size=(300, 3)) @ rng.normal(size=(3, 3)) + time for time in times})
-    return model_from_adata(gsbcli.fit(cells, trainer="none", config={"reference": reference, "noise": 0.5}))
+    noise = {} if {"sigma_max", "beta_max"} & set(reference) else {"noise": 0.5}
+    return model_from_adata(gsbcli.fit(cells, trainer="none", config={"reference": reference} | noise))
 
 
 def with_networks(model):
@@ -41,7 +42,7 @@ def with_networks(model):
         [make_drift_basis(interval, backward) for backward in (False, True)] for interval in model.intervals
     ]
     weights = NETWORK.initial_weights(2 * len(bases), torch.Generator().manual_seed(0))
-    return replace(model, learned=DriftNetworks(8, 2, weights.view(len(bases), 2, -1).numpy(), bases))
+    return replace(model, networks=DriftNetworks(8, 2, weights.view(len(bases), 2, -1).numpy(), bases))
 
 
 def move(model, cells, start, stops, **options):

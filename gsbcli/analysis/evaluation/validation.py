@@ -1,5 +1,6 @@
 """Leave out each inner time in turn, over seeds and noise levels."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
@@ -14,15 +15,17 @@ from gsbcli.config.analyses import EvaluateSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
+from gsbcli.devices import find_device
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.log import silenced
-from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.sampling.paths import PathSampler
 from gsbcli.neighbours import subsample
+from gsbcli.parallel import in_threads, thread_count
 from gsbcli.progress import track
-from gsbcli.training.fitting import fit_course
+from gsbcli.training.fitting import fit_course, fit_curves
 
 _MOST_PATHS = 20_000
+_VALUES_OVER_THREADS = 2**27
 
 
 def validate_times(
@@ -37,14 +40,30 @@ def validate_times(
     # None stands for a noise that the reference's own parameters set.
     levels: dict[float | None, ModelSettings] = {noise: fitting.at_noise(noise) for noise in settings.noises}
     levels = levels or {None if fitting.reference.fixes_noise() else fitting.noise: fitting}
-    by_noise: dict[float | None, list[dict[str, Any]]] = {noise: [] for noise in levels}
-    with track("Validating", len(levels) * len(times)) as show:
-        for done, (noise, time) in enumerate(product(levels, times), 1):
-            whole = levels[noise].with_all_times()
-            runs = [_left_out(course, time, scorer, whole, one) for one in runtime.seeded(settings.seeds)]
-            by_noise[noise].append(combine_seeds(runs))
+    runs = list(product(levels, times, runtime.seeded(settings.seeds)))
+
+    def score(run: tuple[float | None, float, Runtime]) -> dict[str, Any]:
+        noise, time, own = run
+        return _left_out(course, time, scorer, levels[noise].with_all_times(), own)
+
+    # A run fits one interval, which keeps one thread busy. A single run has the threads for its distances.
+    threads = _threads(course, fitting, scoring, runtime) if len(runs) > 1 else 1
+    results = in_threads(score, runs, threads) if threads > 1 else map(score, runs)
+    entries: dict[tuple[float | None, float], list[dict[str, Any]]] = defaultdict(list)
+    with track("Validating", len(runs)) as show:
+        for done, ((noise, time, _), entry) in enumerate(zip(runs, results, strict=True), 1):
+            entries[noise, time].append(entry)
             show(done)
+    by_noise = {noise: [combine_seeds(entries[noise, time]) for time in times] for noise in levels}
     return summarise(by_noise, fitting.noise)
+
+
+def _threads(course: TimeCourse, fitting: ModelSettings, scoring: EvaluateSettings, runtime: Runtime) -> int:
+    """One off the CPU. Otherwise as many as there is room for, each with its copy of the cells."""
+    if fitting.fit.trainer != "none" and find_device(runtime.device).type != "cpu":
+        return 1
+    values = course.coordinates.size + 6 * min(scoring.max_cells, len(course.times)) ** 2
+    return min(thread_count(runtime.threads), max(1, _VALUES_OVER_THREADS // values))
 
 
 def inner_times(course: TimeCourse, settings: ValidateSettings) -> list[float]:
@@ -67,10 +86,13 @@ def _left_out(
     """Intervals are trained apart from each other, so only the one that spans `time` is needed."""
     times = course.snapshot_times
     around = [times[times.index(time) - 1], times[times.index(time) + 1]]
+    straight = settings.fit.model_copy(update={"mean_path": "straight", "cell_paths": "straight"})
     with silenced():
-        model = fit_course(course.take(np.isin(course.times, around)), settings, runtime)
-    if settings.fit.curved:
-        model = replace(model, bends=fit_bends(course.without((time,)))[[times.index(around[0])]])
+        model = fit_course(
+            course.take(np.isin(course.times, around)), settings.model_copy(update={"fit": straight}), runtime
+        )
+    bends, detours = fit_curves(course.without((time,)), [times.index(around[0])], settings.fit, runtime)
+    model = replace(model, bends=bends, detours=detours)
     rng, rows = np.random.default_rng(runtime.seed), model.course.rows_at(around[0])
     cells = model.course.take(rows[subsample(len(rows), _MOST_PATHS, rng)])
 

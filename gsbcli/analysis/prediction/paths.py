@@ -54,10 +54,10 @@ def predict_cells(
 
     source, rng = np.arange(n_paths) // samples, np.random.default_rng(runtime.seed)
     sampler = PathSampler(model, start, stops, runtime, settings.deterministic)
-    coordinates, weights = _follow(sampler, cells, source, rng, runtime.threads)
+    coordinates, weights = _follow(sampler, cells, source, rng)
     control_source = source[subsample(n_paths, CONTROL_PATHS, rng)]
     control = PathSampler(model, start, stops, runtime, settings.deterministic, gaussian=True)
-    gaussian = _follow(control, cells, control_source, rng, runtime.threads)
+    gaussian = _follow(control, cells, control_source, rng)
 
     obs = {
         keys.TIME: np.repeat(stops, n_paths),
@@ -84,7 +84,7 @@ def predict_cells(
 
 
 def _follow(
-    sampler: PathSampler, cells: TimeCourse, source: np.ndarray, rng: np.random.Generator, threads: int | None
+    sampler: PathSampler, cells: TimeCourse, source: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates and weights by stop, of a path from each row in `source`."""
     coordinates = np.empty((len(sampler.stops), len(source), cells.n_dims), cells.coordinates.dtype)
@@ -97,7 +97,9 @@ def _follow(
         return int(rows.stop)
 
     with track("Predicting", len(source)) as show:
-        for done in in_threads(follow, ((rows, rng.spawn(1)[0]) for rows in chunks(len(source))), threads):
+        for done in in_threads(
+            follow, ((rows, rng.spawn(1)[0]) for rows in chunks(len(source))), sampler.threads
+        ):
             show(done)
     return coordinates, weights
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse, matching_time
+from gsbcli.devices import find_device
 from gsbcli.errors import ConvergenceError, UsageError
+from gsbcli.model.detours import DetourField
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import shift
 from gsbcli.model.sampling.segments import Segment, SegmentSolver, gaussian_solver, learned_solver
@@ -51,14 +53,16 @@ class PathSampler:
         deterministic: bool = False,
         gaussian: bool = False,
     ) -> None:
-        """With `gaussian`, it is the Gaussian bridge alone."""
+        """With `gaussian`, it is the model less its training: the Gaussian bridge, on the same curves."""
         self._start, self.stops = start, list(stops)
-        self._bends = 0 * model.bends if gaussian else model.bends
+        self.threads = runtime.threads  # how many may sample at once
+        self._bends = model.bends
         self._segments = [
             segment for backward in (False, True) for segment in _segments(model, start, stops, backward)
         ]
         self._solvers: dict[tuple[int, bool], SegmentSolver] = {}
         self._growth: dict[int, Neighbours] = {}
+        self._detours: dict[int, DetourField] = {}
         course, networks = model.course, None if gaussian else model.networks
         for segment in self._segments:
             # A network that training set aside is all zero, and then the exact sampler serves.
@@ -67,9 +71,13 @@ class PathSampler:
                 networks.weights[segment.number, sides].any() or not model.details["gaussian_prior"]
             ):
                 solver = learned_solver(segment, networks, deterministic, runtime.device)
+                if find_device(runtime.device).type != "cpu":
+                    self.threads = 1  # torch's MPS back end does not survive more
             else:
                 solver = gaussian_solver(segment, deterministic)
             self._solvers[segment.number, segment.backward] = solver
+            if model.detours:
+                self._detours[segment.number] = DetourField(model.detours[segment.number])
             if course.growth is not None:
                 rows = course.rows_at(segment.interval.start)
                 self._growth[segment.number] = Neighbours(
@@ -107,10 +115,17 @@ class PathSampler:
     def _solve(self, segment: Segment, cells: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         reference, bend = segment.interval.reference, self._bends[segment.number]
         start, *stops = map(segment.interval.local, [segment.start, *segment.stops])
-        path = self._solvers[segment.number, segment.backward](
-            reference.to_brownian(cells - shift(bend, start), start), rng
-        )
-        return [reference.from_brownian(u, t) + shift(bend, t) for u, t in zip(path, stops, strict=True)]
+        cells, detours = cells - shift(bend, start), self._detours.get(segment.number)
+        straight = detours.straight(cells, start) if detours else cells
+        solved = self._solvers[segment.number, segment.backward](reference.to_brownian(straight, start), rng)
+        path = [reference.from_brownian(u, t) for u, t in zip(solved, stops, strict=True)]
+        if detours:
+            path = [detours.curved(x, t) for x, t in zip(path, stops, strict=True)]
+            if 0 < start < 1:
+                # What the inverse missed fades toward the snapshot, so that a path starts at its own cell.
+                missed, end = cells - detours.curved(straight, start), float(not segment.backward)
+                path = [x + (end - t) / (end - start) * missed for x, t in zip(path, stops, strict=True)]
+        return [x + shift(bend, t) for x, t in zip(path, stops, strict=True)]
 
     def _factors(self, segment: Segment, cells: np.ndarray) -> np.ndarray:
         if segment.number not in self._growth:

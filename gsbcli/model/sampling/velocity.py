@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsbcli.devices import find_device, on_device
+from gsbcli.model.detours import DetourField
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import shift, shift_rate
 from gsbcli.model.sampling.paths import chunks
@@ -14,7 +15,11 @@ def drift_at(
     """dx/dtime in interval `number`. The backward drift also points forward in time, as in the paper."""
     interval = model.intervals[number]
     reference, t, bend = interval.reference, interval.local(time), model.bends[number]
-    cells = cells - shift(bend, t)
+    cells, curving = cells - shift(bend, t), shift_rate(bend, t)
+    if model.detours:
+        field = DetourField(model.detours[number])
+        cells = np.concatenate([field.straight(cells[rows], t) for rows in chunks(len(cells))])
+        curving = curving + np.concatenate([field.rate(cells[rows], t) for rows in chunks(len(cells))])
     u, q = reference.to_brownian(cells, t), 1 - reference.clock(t) if backward else reference.clock(t)
     if model.networks is None:
         drift = (interval.bridge.backward if backward else interval.bridge.forward).drift(u, q)
@@ -32,9 +37,7 @@ def drift_at(
         drift = basis.unit * np.concatenate(
             [integrator.drift(on_device(v[rows], device), 0).cpu().numpy() for rows in chunks(len(v))]
         )
-    return (
-        reference.drift(cells, t, -drift if backward else drift) + shift_rate(bend, t)
-    ) / interval.duration
+    return (reference.drift(cells, t, -drift if backward else drift) + curving) / interval.duration
 
 
 def velocities(model: Model, device_name: str) -> np.ndarray:

@@ -5,6 +5,8 @@ import pytest
 import yaml
 from scipy import sparse
 
+import gsbcli
+
 EXACT = ("--trainer", "none")
 
 
@@ -48,3 +50,23 @@ def test_clones_recommend_the_true_noise_from_two_time_points(gsb, saved, course
         clones["control_brier"] == pytest.approx(0.5, abs=0.01) and clones["brier"] < clones["control_brier"]
     )
     gsb.fails("validate", path, "-o", path.with_name("other.yaml"), says="--clone-key")
+
+
+def test_the_control_has_the_models_curves_so_only_training_can_lead_it(course):
+    rng = np.random.default_rng(0)
+    cells = course({t: rng.normal(0, 0.3, (200, 2)) + np.array([t, t**2]) for t in range(4)})
+    found = {}
+    for shape in ("straight", "curved"):
+        config = {"fit": {"mean_path": shape, "cell_paths": shape}}
+        (entry,) = gsbcli.validate(cells, times=1, seeds=1, trainer="none", config=config)["times"]
+        found[shape] = entry["controls"]["gaussian_bridge"]["energy"]
+        assert found[shape] == pytest.approx(entry["at_control_size"]["energy"], rel=0.25)
+    assert found["curved"] < 0.6 * found["straight"]
+
+
+def test_validation_is_the_same_on_any_threads(course):
+    rng = np.random.default_rng(0)
+    cells = course({t: rng.normal(t, 1, (60, 2)) for t in range(4)})
+    config = {"fit": {"matching": {"max_steps": 20}}}
+    one, two = (gsbcli.validate(cells, seeds=2, threads=count, config=config)["times"] for count in (1, 2))
+    assert one == two

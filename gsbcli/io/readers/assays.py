@@ -2,9 +2,8 @@
 
 import re
 
-import anndata as ad
+import pandas as pd
 
-from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.readers.features import EVERY_FEATURE, FEATURE_TYPES, names_genes, names_other_features
 from gsbcli.log import logger
@@ -14,14 +13,15 @@ _DERIVED = re.compile(r"sct|integrated|sketch|imputed|magic|alra|mnn|spliced|amb
 
 def pick_assay(names: list[str], asked: str | None, where: str, main: str | None = None) -> str:
     """The one `asked` for; else the measured genes, whichever assay was last in use."""
-    if asked not in (None, EVERY_FEATURE):
+    if asked is not None:
         found = [name for name in names if name == asked] or [n for n in names if n.lower() == asked.lower()]
-        if not found:
+        if found:
+            return found[0]
+        if asked != EVERY_FEATURE and not names_genes(asked):
             raise UsageError(
                 f"{where} has no assay {asked!r} (`assay=`).{near_match(asked, names)} "
                 f"It has: {listing(names)}."
             )
-        return found[0]
     possible = [name for name in names if not names_other_features(name)]
     found = (
         [name for name in possible if name == main]
@@ -54,10 +54,7 @@ def pick_layer(names: list[str], asked: str | None, where: str) -> str:
     return asked
 
 
-def as_chosen(adata: ad.AnnData, assay: str, settings: DataSettings) -> ad.AnnData:
-    """Note the choices that a reader has made, so that `find_expression` finds what the user asked for."""
-    if settings.assay not in (None, EVERY_FEATURE) and not names_genes(assay):
-        adata.var[FEATURE_TYPES] = assay
-    if settings.layer not in (None, "X", *adata.layers) and adata.raw is None:
-        adata.layers[settings.layer] = adata.X
-    return adata
+def mark_as_asked(var: pd.DataFrame, assay: str, asked: str | None) -> None:
+    """An assay that the user named becomes the type of its features, so that they are not left out later."""
+    if asked is not None and asked.lower() == assay.lower() and not names_genes(assay):
+        var[FEATURE_TYPES] = assay

@@ -56,7 +56,7 @@ def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, g
         return logged if logged and given == "logged" else Content(given)
     if low < 0:
         return Content("scaled")
-    return _score(sample, high, logged, where)
+    return _classify(sample, high, logged, where)
 
 
 def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
@@ -67,7 +67,7 @@ def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
     return float(low), float(high), places, len(bad), block[filled[::step]]
 
 
-def _score(sample: sparse.csr_matrix, high: float, logged: Content | None, where: str) -> Content:
+def _classify(sample: sparse.csr_matrix, high: float, logged: Content | None, where: str) -> Content:
     fractional = row_sums(with_values(sample, (sample.data != np.rint(sample.data)).astype(float)))
     share = fractional / np.diff(sample.indptr)
     whole_cells = share == 0

@@ -17,8 +17,9 @@ _GENE_TYPES = ("geneexpression", "gex", "rna", "mrna", "scrna", "expression", "g
 _OTHER_TYPES = re.compile(
     r"\b(adts?|antibod(y|ies)|ab|abseq|abc|prot|proteins?(?! coding)|cite(seq)?|antigen"
     r"|htos?|hash(tag|ing)?s?|cmos?|multiplexing|multiseq|sample ?tags?|crispr|guides?|gdo|s?grnas?"
-    r"|peaks?|atac|chromatin|ercc|spike ?ins?|spikes|custom|vdj|airr|codeword|control)\b"
+    r"|peaks?|atac|chromatin|ercc|spike ?ins?|spikes|vdj|airr)\b"
 )
+_FILLER = re.compile(r"\b(capture|expression|accessibility|surface|derived|oligos?|tags?|cell|counts?)\b")
 
 # Each pattern must miss the real genes that look like it: ADT1 and adt-1, ERCC1, Sgk1, Bid, ID1, Max.
 _CUT = r"[\s_.:|-]"
@@ -58,6 +59,11 @@ def names_genes(assay: str) -> bool:
 
 def names_other_features(assay: str) -> bool:
     return bool(_OTHER_TYPES.search(_words(assay)))
+
+
+def _is_other_type(value: str) -> bool:
+    """`Antibody Capture` is, but `ribosomal protein` is not."""
+    return names_other_features(value) and not _FILLER.sub("", _OTHER_TYPES.sub("", _words(value))).strip()
 
 
 def is_id(name: str) -> bool:
@@ -116,7 +122,7 @@ def _declared_types(var: pd.DataFrame) -> np.ndarray:
     for column in _type_columns(var):
         values = [value for value in column.dropna().unique() if _words(str(value)) not in ("", "nan", "na")]
         from_10x = any(_words(str(value)) in ("gene expression", "gex") for value in values)
-        others = [v for v in values if not names_genes(str(v)) and (from_10x or names_other_features(str(v)))]
+        others = [v for v in values if not names_genes(str(v)) and (from_10x or _is_other_type(str(v)))]
         types = np.where(column.isin(others), column, types)
     return types
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
-from gsbcli.io.readers.assays import as_chosen, pick_assay
+from gsbcli.io.readers.assays import mark_as_asked, pick_assay
 from gsbcli.io.readers.stores import opened
 
 
@@ -31,4 +31,5 @@ def read_mudata(path: Path, settings: DataSettings) -> ad.AnnData:
         for key, values in obsm.items():
             if key not in (*modalities, *adata.obsm) and isinstance(values, np.ndarray):
                 adata.obsm[key] = values[rows]
-    return as_chosen(adata, name, settings) if settings.assay else adata
+    mark_as_asked(adata.var, name, settings.assay)
+    return adata

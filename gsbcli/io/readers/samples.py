@@ -9,6 +9,7 @@ import pandas as pd
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
+from gsbcli.files import printable
 from gsbcli.io.readers.formats import format_of
 from gsbcli.io.readers.tables.columns import cell_columns, read_text_columns, same_name, storable, typed
 from gsbcli.io.readers.tables.table import TableFile, open_tables
@@ -104,7 +105,7 @@ def _locate(entry: str, line: object, sheet: Path) -> Path:
 def _names(paths: list[Path]) -> list[str]:
     """The last part of the paths that tells them apart."""
     for depth in range(1, 5):
-        names = [_SUFFIXES.sub("", path.absolute().parts[-depth:][0]) for path in paths]
+        names = [printable(_SUFFIXES.sub("", path.absolute().parts[-depth:][0])) for path in paths]
         if len(set(names)) == len(paths):
             return names
     return [str(number + 1) for number in range(len(paths))]

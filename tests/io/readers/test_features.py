@@ -43,6 +43,7 @@ def test_other_features_are_known_by_name(read, save, assert_same, truth, form):
         ("feature_types-0", "Gene Expression", "Something new"),
         ("feature_types", "GEX", "ADT"),
         ("modality", "RNA", "Peaks"),
+        ("class", ["ribosomal protein", "control"], "protein"),
         ("feature_type", ["protein_coding", "lncRNA"], "CRISPR Guide Capture"),
     ],
 )
@@ -65,6 +66,11 @@ def test_antibodies_in_python_and_streamed(preprocess, counts, assert_as_clean):
         assert_as_clean(gsbcli.preprocess(both, time_key="day"))
     pytest.importorskip("dask")
     assert_as_clean(preprocess(both, "--stream", "always"), atol=5e-3)
+
+
+def test_row_numbers_of_a_sorted_table(read, save, assert_same, truth):
+    table = truth.rename_axis("cell").reset_index().sort_values("cell")
+    assert_same(read.counts(save(table.to_csv(sep=" ", index_label=False))), truth.sort_index())
 
 
 def test_featurecounts(read, save, assert_same, truth, ids):

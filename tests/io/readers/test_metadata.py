@@ -117,6 +117,12 @@ def test_plates_that_are_only_numbered(join, read):
             join(cells, table)
 
 
+@pytest.mark.parametrize("kind", ["numbers", "plates"])
+def test_wells_and_numbers_with_a_renumbered_suffix(join, kind):
+    cells = experiment(kind)
+    assert join(cells, table_of(cells, "{barcode}-{number}")) == list(cells["answer"])
+
+
 def test_swapped_samples_are_pointed_out(join, read):
     cells = experiment("droplets")
     swapped = cells.assign(sample=cells["sample"].replace({"D0": "D2", "D2": "D0"}))

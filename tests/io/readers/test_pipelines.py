@@ -170,6 +170,8 @@ def test_mudata(read, assert_same, truth, tmp_path):
     adata = read(tmp_path / "cells.h5mu")
     assert list(adata.obs["day"]) == list(adata.obsm["X_wnn"][:, 0] / 2) == list(range(29, 2, -1))
     assert list(adata.obs) == ["kind", "day"] and list(adata.obsm) == ["X_wnn"]
+    with pytest.raises(UsageError, match="no layer 'counts'"):
+        read(tmp_path / "cells.h5mu", assay="rna", layer="counts")
     assert list(read(tmp_path / "cells.h5mu", assay="prot").obs["day"]) == list(range(30))
 
 

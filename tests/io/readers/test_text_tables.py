@@ -154,6 +154,14 @@ def test_coordinates_pass_through(preprocess, save):
         assert list(cells.obs["gsb_time"]) == [0, 0.5] * 30
 
 
+def test_ids_and_totals_are_no_coordinates(preprocess, save):
+    values = np.random.default_rng(0).normal(size=(60, 2))
+    frame = pd.DataFrame(values, columns=["u", "v"]).assign(n=range(60), day=[0, 1] * 30).add_prefix("c", axis=0)
+    frame.loc["Total"] = frame.sum()
+    np.testing.assert_array_equal(preprocess(save(frame.to_csv())).obsm["X_pca"], values)
+    assert "'Total'" in preprocess.err
+
+
 def test_coordinates_that_might_be_genes_are_asked_for(preprocess, save):
     frame = pd.DataFrame(np.random.default_rng(0).random((60, 2)), columns=["size", "shine"]).assign(
         day=[0, 1] * 30

@@ -53,6 +53,13 @@ def test_a_sample_sheet(read, workbook, truth, tmp_path):
     np.testing.assert_array_equal(adata.X.toarray(), truth)
 
 
+def test_thousands_typed_as_text(read, workbook, truth):
+    path = workbook(counts=truth.assign(Actb=["1.234", 2.125, *[1] * 28]))
+    assert list(read.counts(path, decimal="comma")["Actb"][:2]) == [1234, 2.125]
+    with pytest.raises(UsageError, match="decimals or thousands"):
+        read(workbook(counts=truth.assign(Actb=["1.234", *[1] * 29])))
+
+
 def test_genes_that_became_dates(read, workbook, truth):
     read(workbook(counts=truth.rename(columns={"Max": datetime.datetime(2024, 9, 2)}).T))
     assert "into dates: '2024-09-02'" in read.warned

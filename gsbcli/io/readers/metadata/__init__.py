@@ -151,11 +151,10 @@ def _by_cell(sheet: _Sheet, obs: pd.DataFrame, barcodes: pd.Index) -> tuple[str,
 def _by_sample(sheet: _Sheet, obs: pd.DataFrame) -> tuple[str, Match] | None:
     """A table with a row for each sample, under its input's name or under a column that the cells have."""
     for key in (name for name in sheet.text if sheet.text[name].is_unique):
-        shared = [name for name in obs if same_name(str(name), key) or name in (keys.INPUT, "orig.ident")]
-        for column in shared:
-            rows = pd.Index(sheet.text[key]).get_indexer(obs[column].astype(str))
-            if (rows >= 0).mean() > 0.5 and not (
-                column != key and is_number(sheet.text[key].iloc[0]) and key != sheet.text.columns[0]
-            ):
-                return key, Match(rows, f" to the cells' {column!r}")
+        is_text = not is_number(sheet.text[key].iloc[0])  # numbers could match by chance
+        for column in obs:
+            if same_name(str(column), key) or (is_text and column in (keys.INPUT, "orig.ident")):
+                rows = pd.Index(sheet.text[key]).get_indexer(obs[column].astype(str))
+                if (rows >= 0).mean() > 0.5:
+                    return key, Match(rows, f" to the cells' {column!r}")
     return None

@@ -27,13 +27,19 @@ def splits(cells: pd.Index, rows: pd.Index) -> Iterator[tuple[pd.DataFrame, pd.D
         yield _frame(map(_around_sequence, cells)), _frame(map(_around_sequence, rows))
         return
     # Wells and numbers have no telling form, so the names of one side are looked for within the other's.
-    cell_words, row_words = [words(name) for name in cells], [words(name) for name in rows]
+    cell_words, row_words = _without_common_one(cells), _without_common_one(rows)
     whole_cells, whole_rows = (
         _frame(("", " ".join(w), "") for w in side) for side in (cell_words, row_words)
     )
     for places in (_endings, _beginnings, spans):
         yield whole_cells, _around_known(row_words, set(cell_words), places)
         yield _around_known(cell_words, set(row_words), places), whole_rows
+
+
+def _without_common_one(names: pd.Index) -> list[Words]:
+    """Cell Ranger ends every barcode in -1, which merging may drop or renumber."""
+    split = [words(name) for name in names]
+    return [name[:-1] for name in split] if all(name[1:][-1:] == ("1",) for name in split) else split
 
 
 def _frame(parts: Iterable[tuple[str, str, str]]) -> pd.DataFrame:

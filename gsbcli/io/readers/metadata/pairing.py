@@ -55,7 +55,7 @@ class Samples:
         """For each sample, all that it is called, and the parts of those names."""
         groups = self._columns.groupby(self.codes, observed=True)
         constant = groups.first().astype(object).where(groups.nunique() == 1)
-        found = []
+        found: list[tuple[set[object], set[object]]] = []
         for (before, after, *_), (_, values) in zip(self.tags, constant.iterrows(), strict=True):
             texts = [before, re.sub(r"^\W?1\b", "", after), *map(str, values.dropna())]
             called = [name for name in map(words, texts) if len(name) < 20]

@@ -44,7 +44,7 @@ def read_zipped_mtx(path: Path, settings: DataSettings) -> ad.AnnData:
 
 
 def _read(files: MatrixFiles, settings: DataSettings) -> ad.AnnData:
-    obs, var = read_cells(files.cells, settings.encoding), read_genes(files, settings.encoding)
+    obs, var = read_cells(files.cells, settings), read_genes(files, settings.encoding)
     with reading(files.matrix), open_bytes(files.matrix) as file:
         stored = scipy_io.mmread(file)
     if files.matrix.name.startswith("quants_mat") and stored.shape == (len(obs), len(_USA) * len(var)):

@@ -6,20 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gsbcli.config.inputs import DataSettings
+from gsbcli.errors import GsbError
 from gsbcli.io.readers.features import FEATURE_TYPES, GENE_EXPRESSION
 from gsbcli.io.readers.mtx.layout import MatrixFiles
 from gsbcli.io.readers.names import symbol_column
-from gsbcli.io.readers.tables.columns import storable, typed
+from gsbcli.io.readers.tables.columns import cell_columns, storable, typed
 from gsbcli.io.readers.tables.header import NAME_COLUMN, are_row_numbers
 from gsbcli.io.readers.tables.numbers import MISSING, NumberFormat
 from gsbcli.io.readers.tables.table import tidy
 from gsbcli.io.readers.text import read_lines
 
 
-def read_cells(path: Path, encoding: str | None) -> pd.DataFrame:
-    text = _read_list(path, encoding)
+def read_cells(path: Path, settings: DataSettings) -> pd.DataFrame:
+    text = _read_list(path, settings.encoding)
     names = pd.Index(text.pop(_name_column(text)).to_numpy(), dtype=object)
-    return _typed(text, names)
+    return _typed(text, names, cell_columns(settings))
 
 
 def read_genes(files: MatrixFiles, encoding: str | None) -> pd.DataFrame:
@@ -40,12 +42,10 @@ def _read_list(path: Path, encoding: str | None) -> pd.DataFrame:
     """As text. Without a header, the columns are numbered."""
     lines = [line for line in read_lines(path, encoding) if line.strip(" \t,;\n\x1a")]
     delimiter = next((mark for mark in "\t,;" if lines and mark in lines[0] and mark in lines[-1]), "\t")
-    rows = (
-        [row for line in lines for row in csv.reader([line], delimiter=delimiter)]
-        if '"' in "".join(lines)
-        else [line.split(delimiter) for line in lines]
-    )
-    rows = [[tidy(field) for field in row] for row in rows]
+    try:
+        rows = [[tidy(field) for field in row] for row in csv.reader(lines, delimiter=delimiter)]
+    except csv.Error as error:
+        raise GsbError(f"{path} cannot be read ({error}). Check its quotes.") from error
     header = None
     if len(rows) > 1 and (rows[0][0] in ("", "x", "V1") or any(map(NAME_COLUMN.fullmatch, rows[0]))):
         header = rows.pop(0)
@@ -65,9 +65,11 @@ def _name_column(text: pd.DataFrame) -> object:
     return distinct[0] if distinct and not isinstance(distinct[0], int) else text.columns[0]
 
 
-def _typed(text: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+def _typed(text: pd.DataFrame, names: pd.Index, wanted: tuple[str, ...] = ()) -> pd.DataFrame:
     headed = [name for name in text if isinstance(name, str)]
-    return pd.DataFrame({storable(name): typed(list(text[name]), NumberFormat()) for name in headed}, names)
+    return pd.DataFrame(
+        {storable(name, wanted, headed): typed(list(text[name]), NumberFormat()) for name in headed}, names
+    )
 
 
 def _symbols_from(path: Path, ids: np.ndarray, encoding: str | None) -> np.ndarray:

@@ -32,6 +32,8 @@ def read_r(path: Path, settings: DataSettings, known_cells: Collection[str]) -> 
             adata = read_experiment(found, str(path), settings)
         else:
             return from_grid(_grid(found, path), path, settings, known_cells, usually_genes_in_rows=True)
+    if settings.layer not in (None, "X"):  # X is that layer, and the only one that was converted
+        adata.layers[settings.layer] = adata.X
     adata.obsm = {_embedding_name(key, settings.use_rep): values for key, values in adata.obsm.items()}
     return adata
 

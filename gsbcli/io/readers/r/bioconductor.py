@@ -1,25 +1,27 @@
 """SingleCellExperiments, and whatever else is built on SummarizedExperiment, such as Monocle 3's objects."""
 
+import re
+
 import anndata as ad
 import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
-from gsbcli.io.readers.assays import as_chosen, pick_assay, pick_layer
+from gsbcli.io.readers.assays import mark_as_asked, pick_assay, pick_layer
 from gsbcli.io.readers.r.serialization import RObject
 from gsbcli.io.readers.r.values import as_dense, as_frame, as_index, by_column, is_matrix
 
-_LAYERS = ("counts", "raw_counts", "X", "normcounts", "logcounts")  # least processed first
+_LAYERS = ("counts", r"(?i)(raw|umis?)[_.]?(counts?)?", "X", "normcounts", "logcounts", ".*")  # best first
 _CELL_NAMES = ("Barcode", "barcode", "cell", "cell_id")  # read10xCounts leaves the cells unnamed
 
 
 def read_experiment(main: RObject, where: str, settings: DataSettings) -> ad.AnnData:
     internal = main["int_colData"]["listData"].elements
     alternatives = internal.get("altExps", RObject())["listData"].elements
-    main_name = next(iter(main["int_metadata"].elements.get("mainExpName", RObject()).strings), "main")
+    main_name = next(iter(main["int_metadata"].elements.get("mainExpName", RObject()).entries), "main")
     experiments = {main_name: main} | {name: other["se"] for name, other in alternatives.items()}
     name = pick_assay(list(experiments), settings.assay, where, main_name)
     layers = _layers(experiments[name])
-    in_order = list(dict.fromkeys([*(layer for layer in _LAYERS if layer in layers), *layers]))
+    in_order = list(dict.fromkeys(layer for form in _LAYERS for layer in layers if re.fullmatch(form, layer)))
     values = layers[pick_layer(in_order, settings.layer, where)]
     plain = values["seed"] if is_matrix(values["seed"]) else values  # a DelayedArray with nothing delayed
     matrix = by_column(plain, where)
@@ -36,7 +38,8 @@ def read_experiment(main: RObject, where: str, settings: DataSettings) -> ad.Ann
         for key, embedding in reductions["listData"].elements.items():
             if is_matrix(embedding):
                 adata.obsm[key] = as_dense(embedding).copy()
-    return as_chosen(adata, name, settings)
+    mark_as_asked(adata.var, name, settings.assay)
+    return adata
 
 
 def _layers(experiment: RObject) -> dict[str, RObject]:

@@ -38,18 +38,18 @@ class RObject:
         return self.attributes.get(attribute) or RObject()
 
     @property
-    def strings(self) -> list[str]:
+    def entries(self) -> list[Any]:
         return [] if self.value is None else list(self.value)
 
     @property
     def classes(self) -> list[str]:
-        return self["class"].strings
+        return self["class"].entries
 
     @property
     def elements(self) -> dict[str, "RObject"]:
         """Those of a list or an environment. One with no name goes by its position."""
         values = self.value if isinstance(self.value, list) else []
-        names = self["names"].strings or [""] * len(values)
+        names = self["names"].entries or [""] * len(values)
         return {
             name or str(at + 1): value for at, (name, value) in enumerate(zip(names, values, strict=False))
         }

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import UsageError, listing
-from gsbcli.io.readers.assays import as_chosen, pick_assay, pick_layer
+from gsbcli.io.readers.assays import mark_as_asked, pick_assay, pick_layer
 from gsbcli.io.readers.features import names_other_features
 from gsbcli.io.readers.r.serialization import RObject
 from gsbcli.io.readers.r.values import as_column, as_dense, as_frame, as_index, by_column, dimnames, shape_of
@@ -29,7 +29,7 @@ def read_seurat(seurat: RObject, where: str, settings: DataSettings) -> ad.AnnDa
         obs["ident"] = pd.Series(as_column(idents), idents["names"].value)
     if len(cells) < len(obs):
         warn(f"Only {len(cells):,} of {len(obs):,} cells have values in {within}. The others are left out.")
-    all_genes = dimnames(assay["features"] if is_v5 else assay["data"])[0].strings
+    all_genes = dimnames(assay["features"] if is_v5 else assay["data"])[0].entries
     var = as_frame(assay["meta.data" if is_v5 else "meta.features"], len(all_genes))
     var = var.set_axis(all_genes) if len(var) == len(all_genes) else pd.DataFrame()
     adata = ad.AnnData(matrix, _rows(obs, cells), _rows(var, genes))
@@ -37,7 +37,8 @@ def read_seurat(seurat: RObject, where: str, settings: DataSettings) -> ad.AnnDa
         values = reduction["cell.embeddings"]
         embedding = pd.DataFrame(as_dense(values), as_index(dimnames(values)[0], shape_of(values)[0]))
         adata.obsm[key] = _rows(embedding, cells).to_numpy()
-    return as_chosen(adata, name, settings)
+    mark_as_asked(adata.var, name, settings.assay)
+    return adata
 
 
 def _rows(frame: pd.DataFrame, names: pd.Index) -> pd.DataFrame:

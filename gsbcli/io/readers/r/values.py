@@ -12,7 +12,7 @@ from gsbcli.io.readers.r.serialization import NA_INTEGER, RObject
 
 def as_index(names: RObject, size: int) -> pd.Index:
     """Rows that have no names are numbered from 1, as R shows them."""
-    given = names.value is not None and len(names.value) == size and names.strings[:1] != [NA_INTEGER]
+    given = names.value is not None and len(names.value) == size and names.entries[:1] != [NA_INTEGER]
     return pd.Index([str(name) for name in (names.value if given else range(1, size + 1))], dtype=object)
 
 
@@ -24,7 +24,7 @@ def as_column(vector: RObject) -> Any:
         return None if runs is None else runs.repeat(vector["lengths"].value)
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "ifO":
         return None
-    if np.prod(vector["dim"].strings[1:]) != 1:
+    if np.prod(vector["dim"].entries[1:]) != 1:
         return None
     if values.dtype == object:
         return pd.Categorical(values)
@@ -41,7 +41,7 @@ def as_column(vector: RObject) -> Any:
         dates = pd.to_datetime(numbers, unit="D" if "Date" in classes else "s")
         return pd.Categorical(dates.strftime("%Y-%m-%d" if "Date" in classes else "%Y-%m-%d %H:%M:%S"))
     if "difftime" in classes:
-        return pd.Categorical(numbers).rename_categories(f"{{:.12g}} {vector['units'].strings[0]}".format)
+        return pd.Categorical(numbers).rename_categories(f"{{:.12g}} {vector['units'].entries[0]}".format)
     return numbers
 
 
@@ -51,12 +51,12 @@ def as_frame(table: RObject, size: int | None = None) -> pd.DataFrame:
     elements, names = (table["listData"], table["rownames"]) if is_s4 else (table, table["row.names"])
     converted = {name.replace("/", "_"): as_column(vector) for name, vector in elements.elements.items()}
     columns = {name: column for name, column in converted.items() if column is not None}
-    size = len(next(iter(columns.values()))) if columns else size or len(names.strings)
+    size = len(next(iter(columns.values()))) if columns else size or len(names.entries)
     return pd.DataFrame(columns, as_index(names, size))
 
 
 def shape_of(matrix: RObject) -> tuple[int, ...]:
-    return tuple(map(int, matrix["Dim"].strings or matrix["dim"].strings))
+    return tuple(map(int, matrix["Dim"].entries or matrix["dim"].entries))
 
 
 def dimnames(matrix: RObject) -> list[RObject]:

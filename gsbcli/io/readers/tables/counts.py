@@ -10,13 +10,14 @@ import numpy as np
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.io.readers.features import EVERY_FEATURE
 from gsbcli.io.readers.tables import orientation
-from gsbcli.io.readers.tables.annotation import set_annotation_aside
+from gsbcli.io.readers.tables.annotation import counts_up, is_annotation, set_annotation_aside
 from gsbcli.io.readers.tables.columns import cell_columns
 from gsbcli.io.readers.tables.grid import Grid, read_grid
 from gsbcli.io.readers.tables.numbers import is_number
 from gsbcli.io.readers.tables.table import TableFile, open_tables
-from gsbcli.log import logger
+from gsbcli.log import logger, warn
 
 
 def read_count_table(path: Path, settings: DataSettings, known_cells: Collection[str]) -> ad.AnnData:
@@ -79,10 +80,11 @@ def from_grid(
         transposed = orientation.genes_in_rows(
             path, grid.corner or "", rows, columns, known_cells, usually_genes_in_rows
         )
+    if transposed and grid.corner is None:
+        warn(f"No column of {path} names its genes, so they are numbered.")
     obs, var = (grid.columns, grid.rows) if transposed else (grid.rows, grid.columns)
-    adata = set_annotation_aside(
-        ad.AnnData(grid.values.T.tocsr() if transposed else grid.values.tocsr(), obs, var), str(path)
-    )
+    adata = ad.AnnData((grid.values.T if transposed else grid.values).tocsr(), obs, var)
+    adata = set_annotation_aside(adata, str(path), by_values=settings.assay != EVERY_FEATURE)
     adata.X = adata.X.astype(np.float32, copy=False)
     annotation = [*adata.obs.columns, *adata.var.columns]
     aside = f" Kept aside, as annotation: {listing(annotation)}." if annotation else ""
@@ -99,8 +101,11 @@ def _as_coordinates(grid: Grid, path: Path, settings: DataSettings) -> ad.AnnDat
             f"{path} seems to hold several embeddings ({listing(sorted(kinds))}). Keep the columns of one, "
             "or use them all with `content='coordinates'`."
         )
-    axes = axes or list(range(len(columns)))
-    values = grid.values.toarray()
-    obs = grid.rows.assign(**{name: values[:, at] for at, name in enumerate(columns) if at not in axes})
+    are_cells = np.array([not is_annotation(name) for name in grid.rows.index])
+    if not are_cells.all():
+        warn(f"The rows {listing(grid.rows.index[~are_cells])} of {path} are not cells, and are left out.")
+    values = grid.values.toarray()[are_cells]
+    axes = axes or [at for at, name in enumerate(columns) if not (is_annotation(name) or counts_up(values[:, at]))]
+    obs = grid.rows[are_cells].assign(**{name: values[:, at] for at, name in enumerate(columns) if at not in axes})
     logger.info(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
     return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]})

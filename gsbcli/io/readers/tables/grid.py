@@ -84,14 +84,8 @@ def _sort_columns(table: TableFile, asked: set[int]) -> tuple[int | None, list[i
         described = sorted({0, *described})  # row numbers, under whatever header
     numeric = sorted(set(range(len(header))) - set(described))
     _check_header(table, numeric, described)
-    # R and pandas put row numbers first. They name the rows only if nothing else does.
-    numbered = (
-        0 in described
-        and 0 not in asked
-        and are_row_numbers(first)
-        and not re.match("(?i)cell|barcode", header[0])
-    )
-    order = [*described[1:], 0] if numbered else described
+    numbered = _starts_with_row_numbers(table) and 0 in described and 0 not in asked
+    order = [*described[1:], 0] if numbered else described  # they name the rows only if nothing else does
     named = next((at for at in order if at not in asked and _names_rows(table, at, at <= numbered)), None)
     if numbered and not header[0]:
         described = described[1:]
@@ -99,6 +93,14 @@ def _sort_columns(table: TableFile, asked: set[int]) -> tuple[int | None, list[i
         if not header[at] and at != named and _has_numbers([row[at] for row in table.sample]):
             raise UsageError(f"Column {at + 1} of {table.path} holds values, but has no name in the header.")
     return named, [at for at in described if at != named], numeric
+
+
+def _starts_with_row_numbers(table: TableFile) -> bool:
+    """As R and pandas write them. Under no heading they may be in any order, since tables get sorted."""
+    heading, fields = table.header[0], [row[0] for row in table.sample]
+    if not heading:
+        return all(map(str.isdecimal, fields))
+    return are_row_numbers(fields) and not re.match("cell|barcode|gene|entrez", heading, re.IGNORECASE)
 
 
 def _names_rows(table: TableFile, at: int, leads: bool) -> bool:

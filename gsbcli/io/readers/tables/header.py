@@ -13,7 +13,7 @@ Row = list[str]
 NAME_COLUMN = re.compile(
     r"(cell|gene|barcode|feature|symbol|sample|entrez|ensembl)s?"
     r"([ _.]?(gene|barcode|symbol|name|id|index|number)s?)*"
-    r"|path|file|_?index|id|name|row\.?names|unnamed\W+0|bc_wells",
+    r"|path|file|_?index|id|name|row\.?names|unnamed\W+0|bc[ _]?wells",
     re.IGNORECASE,
 )
 _COLUMNS_TO_JUDGE = 9

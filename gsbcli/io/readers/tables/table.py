@@ -68,15 +68,14 @@ def open_tables(path: Path, settings: DataSettings) -> list[TableFile]:
         return [_open_text(path, settings)]
     tables = []
     for name in sheet_names(path):
-        with closing(sheet_rows(path, name)) as rows:
+        lines = partial(sheet_rows, path, name, settings.decimal)
+        with closing(lines()) as rows:
             first = list(itertools.islice(rows, _SAMPLE_LINES))
         width = max((extent(row) for _, row in first), default=0)
         if width > 1 and len(first) > 1:
             padded = [(line, (row + [""] * width)[:width]) for line, row in first]
             with suppress(UsageError):  # a sheet of notes
-                tables.append(
-                    _with_header(path, name, partial(sheet_rows, path, name), NumberFormat(), padded)
-                )
+                tables.append(_with_header(path, name, lines, NumberFormat("", settings.decimal), padded))
     if not tables:
         raise UsageError(f"No sheet of {path} holds a table with a header, rows and at least two columns.")
     return tables

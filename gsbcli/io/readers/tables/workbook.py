@@ -1,6 +1,7 @@
 """Read the sheets of an .xlsx file as rows of text."""
 
 import datetime
+import re
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -30,7 +31,7 @@ def sheet_names(path: Path) -> list[str]:
         return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def sheet_rows(path: Path, name: str) -> Generator[tuple[int, list[str]], None, None]:
+def sheet_rows(path: Path, name: str, decimal: str | None) -> Generator[tuple[int, list[str]], None, None]:
     """Those that are not empty, with their numbers. A row ends at its last filled cell."""
     with _opened(path) as book:
         sheet = book[name]
@@ -41,15 +42,17 @@ def sheet_rows(path: Path, name: str) -> Generator[tuple[int, list[str]], None, 
                 number, values = next(rows, (0, ()))
             if not number:
                 return
-            if any(fields := list(map(_text, values))):
+            if any(fields := [_text(value, decimal) for value in values]):
                 yield number, fields
 
 
-def _text(value: object) -> str:
+def _text(value: object, decimal: str | None) -> str:
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds() / 3600:.12g} hours"
     if isinstance(value, float):
-        return f"{value:.15g}"
+        # A number is spelt as those typed as text are, but never as 1.234, which could be over a thousand.
+        text = re.sub(r"\.\d{3}$", r"\g<0>0", f"{value:.15g}")
+        return text.replace(".", ",") if decimal == "comma" else text
     return "" if value is None else str(value).strip()

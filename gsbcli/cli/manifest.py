@@ -71,7 +71,7 @@ class Manifest:
         logger.info(f"== {step}")
         for path in outputs:
             if path.exists() and _stamp(path) != self._written.get(path.name):
-                warn(f"{path} is not as this run left it, so it is kept as {_set_aside(path).name}.")
+                warn(f"{path} is not what this run wrote, so it is kept as {_set_aside(path).name}.")
         if self._steps:  # a first step that fails leaves nothing behind
             self._note(step, {"signature": signature, "replacing": _stamps(outputs)})
         work()

@@ -15,6 +15,7 @@ from gsbcli.io.artifacts.hdf5 import store_anndata
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
 from gsbcli.io.artifacts.lineage import describe_inputs
 from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
+from gsbcli.io.artifacts.seuratdisk import restore_factors
 from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 
 
@@ -41,6 +42,7 @@ def read_h5ad(
 ) -> ad.AnnData:
     """Open an .h5ad of one of `kinds` (empty: any). What is not asked for stays on disk."""
     adata = _read_parts(path, kinds, expression, layers)
+    restore_factors(adata, path)
     verify_checksums(adata, str(path))
     return adata
 

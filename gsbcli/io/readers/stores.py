@@ -12,7 +12,6 @@ import numpy as np
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.readers.seuratdisk import restore_factors
 from gsbcli.log import warn
 
 _VALUES_PER_CHUNK = 8_000_000
@@ -34,9 +33,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 def read_store(path: Path, is_zarr: bool) -> ad.AnnData:
     if not is_zarr:
-        adata = read_h5ad(path)
-        restore_factors(adata, path)
-        return adata
+        return read_h5ad(path)
     with opened(path) as group:
         return ad.read_zarr(group)
 

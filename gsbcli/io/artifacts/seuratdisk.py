@@ -18,9 +18,8 @@ def restore_factors(adata: ad.AnnData, path: Path) -> None:
                 if column in frame and pd.api.types.is_numeric_dtype(frame[column]):
                     levels = stored.asstr()[:] if stored.dtype.kind in "SO" else stored[:]
                     codes = frame[column].to_numpy(float)
-                    codes -= (
-                        np.nanmax(codes) == len(levels) and not (codes == 0).any()
-                    )  # early versions count from 1
+                    if np.nanmax(codes) == len(levels) and not (codes == 0).any():
+                        codes = codes - 1  # early versions count from 1
                     known = (codes >= 0) & (codes < len(levels))
                     frame[column] = pd.Categorical.from_codes(np.where(known, codes, -1).astype(int), levels)
     if "_index" in adata.obs:

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli.config.fates import ExportSettings
+from gsbcli.analysis.fates.cell_couplings import cell_coupling
+from gsbcli.analysis.fates.estimators import chain_of, needs_paths
+from gsbcli.config.fates import ExportSettings, FatesSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.provenance import rows_of
-from gsbcli.log import warn
+from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler, chunks
 from gsbcli.model.sampling.velocity import velocities
@@ -41,28 +45,46 @@ def exported_model(model: Model, settings: ExportSettings, seed: int) -> Model:
 
 
 def couplings(
-    model: Model, settings: ExportSettings, runtime: Runtime
+    model: Model, settings: ExportSettings, fates: FatesSettings, runtime: Runtime
 ) -> Iterator[tuple[tuple[float, float], ad.AnnData]]:
-    """Each interval's times and sparse coupling: paths both ways, ending at their nearest cells."""
-    rng = np.random.default_rng(runtime.seed)
-    for interval in model.intervals:
-        first, second = (model.course.take(model.course.rows_at(t)) for t in (interval.start, interval.end))
-        masses = first.weights_at(interval.start, interval.duration)
+    """Each interval's times and sparse coupling, found as `fates` says. Rows sum to the grown shares."""
+    rng, times = np.random.default_rng(runtime.seed), model.course.snapshot_times
+    chain = None if needs_paths(model.course, fates, times[-1]) else chain_of(model, fates, runtime)
+    details: dict[str, Any] = {"method": "paths", "noise": model.noise}
+    if chain:
+        details = {"method": "couplings", "noise": chain.noise, "proportions": chain.proportions.name}
+        if model.course.labels is not None:
+            logger.info(chain.proportions.reason)
+        for message in chain.warnings(times[0], times[-1]):
+            warn(message)
+    for start, end in pairwise(times):
+        first, second = (model.course.take(model.course.rows_at(time)) for time in (start, end))
+        masses = first.weights_at(start, end - start)
         masses = np.ones(len(first.times)) if masses is None else masses.clip(min=1e-12)
-        plan = sparse.diags(masses) @ _arrivals(model, first, second, runtime, rng) / masses.sum()
-        plan = plan + _arrivals(model, second, first, runtime, rng).T / len(second.times)
-        # Both estimates count, and then each cell is given exactly its own mass again.
-        plan = sparse.diags(masses / masses.sum() / np.asarray(plan.sum(axis=1)).ravel()) @ plan
-        adata = ad.AnnData(
-            sparse.csr_matrix(plan), pd.DataFrame(index=first.names), pd.DataFrame(index=second.names)
-        )
-        set_record(
-            adata,
-            make_record(
-                "coupling", runtime.seed, {"export": settings}, start=interval.start, end=interval.end
-            ),
-        )
-        yield (interval.start, interval.end), adata
+        masses /= masses.sum()
+        if chain:
+            steps = cell_coupling(chain, start, rng)
+        else:
+            steps = _simulated_steps(model, first, second, masses, runtime, rng)
+        plan = sparse.csr_matrix(sparse.diags(masses) @ steps)
+        adata = ad.AnnData(plan, pd.DataFrame(index=first.names), pd.DataFrame(index=second.names))
+        sections = {"export": settings, "fates": fates}
+        set_record(adata, make_record("coupling", runtime.seed, sections, start=start, end=end, **details))
+        yield (start, end), adata
+
+
+def _simulated_steps(
+    model: Model,
+    first: TimeCourse,
+    second: TimeCourse,
+    masses: np.ndarray,
+    runtime: Runtime,
+    rng: np.random.Generator,
+) -> sparse.csr_matrix:
+    """From paths both ways, which end at their nearest cells. Each row sums to 1."""
+    plan = sparse.diags(masses) @ _arrivals(model, first, second, runtime, rng)
+    plan = plan + _arrivals(model, second, first, runtime, rng).T / len(second.times)
+    return sparse.csr_matrix(sparse.diags(1 / np.asarray(plan.sum(axis=1)).ravel()) @ plan)
 
 
 def _arrivals(

@@ -1,5 +1,6 @@
 """Hand a model on to CellRank and scVelo."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from anndata import AnnData
@@ -22,6 +23,10 @@ def export(
     data: AnnData | None = None,
     *,
     max_cells: int | None = None,
+    method: str | None = None,
+    fate_noise: float | None = None,
+    proportions: str | None = None,
+    terminal: str | Sequence[str] | None = None,
     seed: int | None = None,
     device: str | None = None,
     threads: int | None = None,
@@ -44,7 +49,7 @@ def export(
     cells : AnnData
         The exported cells, with a categorical `obs["gsb_time"]` and the drift in `obsm["velocity_pca"]`.
     couplings : dict
-        A sparse coupling for each pair of consecutive times. CellRank takes both as they are:
+        The coupling behind the fates, for each pair of consecutive times. CellRank takes both as they are:
         `RealTimeKernel(cells, time_key="gsb_time", couplings=couplings)`.
 
     Examples
@@ -53,10 +58,10 @@ def export(
     >>> list(couplings)[0]
     (0.0, 1.0)
     """
-    with session(locals(), "export") as settings:
+    with session(locals(), "export", "fates") as settings:
         require_anndata(model=model, data=data)
         fitted = exported_model(model_from_adata(model), settings.export, settings.seed)
         return Export(
             cells_with_velocity(fitted, data, settings.export, settings.runtime),
-            dict(couplings(fitted, settings.export, settings.runtime)),
+            dict(couplings(fitted, settings.export, settings.fates, settings.runtime)),
         )

@@ -60,12 +60,14 @@ def sinkhorn(
     if not np.isfinite(log_kernel).all():
         raise ConvergenceError(f"The costs of transport overflow. {advice}".strip())
     g = _cool(log_kernel, rows[:, :1], columns[:, :1], relax) if start is None else start[:, None]
-    for count in sorted({1, rows.shape[1]}):
-        g, error = _iterate(log_kernel, rows[:, :count], columns[:, :count], g[:, 0], relax, tolerance)
-        if not error < tolerance:
-            raise ConvergenceError(
-                f"Entropic transport did not converge: its marginals are off by {error:.2g}. {advice}".strip()
-            )
+    g, error = _iterate(log_kernel, rows[:, :1], columns[:, :1], g[:, 0], relax, tolerance)
+    if error < tolerance and rows.shape[1] > 1:
+        together, error = _iterate(log_kernel, rows, columns, g[:, 0], relax, tolerance)
+        g = np.column_stack([g, together[:, 1:]])  # so the first's answer does not depend on the others
+    if not error < tolerance:
+        raise ConvergenceError(
+            f"Entropic transport did not converge: its marginals are off by {error:.2g}. {advice}".strip()
+        )
     return g.reshape(b.shape)
 
 

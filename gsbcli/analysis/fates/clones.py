@@ -1,28 +1,30 @@
 """Score fates against what sister cells became, and choose the noise by it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from gsbcli.analysis.fates.outcomes import default_samples, simulate_outcomes
+from gsbcli.analysis.fates.by_couplings import CouplingEstimator
+from gsbcli.analysis.fates.by_paths import PathEstimator
+from gsbcli.analysis.fates.chain import make_chain, usual_noise
+from gsbcli.analysis.fates.estimators import Estimator
+from gsbcli.analysis.fates.sisters import against_composition, find_sisters, if_alive, mean_error
 from gsbcli.config.analyses import ValidateSettings
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import silenced
 from gsbcli.progress import track
-from gsbcli.training.fitting import fit_course
+from gsbcli.training.fitting import fit_course, training_course
 
 NOISES = (0.1, 0.3, 1.0, 3.0, 10.0)
 _NO_CLONE = ("", "nan", "na", "none", "null", "<na>", "-1", "-1.0")
-_FEWEST_CLONES = 4
 
 
 def clone_matrix(adata: ad.AnnData, key: str) -> sparse.csr_matrix:
@@ -47,39 +49,6 @@ def clone_matrix(adata: ad.AnnData, key: str) -> sparse.csr_matrix:
     return sparse.csr_matrix(matrix > 0, dtype=float)
 
 
-@dataclass(frozen=True)
-class Sisters:
-    """Earlier cells that have labelled sisters at the last time."""
-
-    rows: np.ndarray
-    fates: np.ndarray  # (cells, labels): the shares among their sisters
-    families: np.ndarray  # cells that share a barcode, even through others, have one number
-    composition: np.ndarray  # of all cells at the last time
-
-    def brier(self, shares: np.ndarray) -> np.ndarray:
-        """For each cell, the mean over its sisters of Σ (share − [the sister has that label])²."""
-        return np.asarray((shares**2 - 2 * shares * self.fates).sum(axis=-1) + 1)
-
-
-def find_sisters(course: TimeCourse, clones: sparse.csr_matrix) -> Sisters:
-    if course.labels is None:
-        raise UsageError("`clone_key=` scores fates, so it needs labels. Add `label_key=`.")
-    end, codes = course.snapshot_times[-1], course.labels.codes
-    late = np.flatnonzero((course.times == end) & (codes >= 0))
-    indicators = np.eye(len(course.labels.categories))[codes[late]]
-    counts = clones @ (clones[late].T @ indicators)
-    rows = np.flatnonzero((course.times < end) & (counts.sum(axis=1) > 0))
-    families = connected_components(sparse.bmat([[None, clones], [clones.T, None]]), directed=False)[1][rows]
-    if len(set(families)) < _FEWEST_CLONES:
-        raise GsbError(
-            f"Only {len(set(families))} clones have both an earlier cell and a labelled one at time {end:g}; "
-            f"at least {_FEWEST_CLONES} are needed. Check `clone_key=`."
-        )
-    return Sisters(
-        rows, counts[rows] / counts[rows].sum(axis=1, keepdims=True), families, indicators.mean(axis=0)
-    )
-
-
 def score_clones(
     course: TimeCourse,
     clones: sparse.csr_matrix,
@@ -89,36 +58,32 @@ def score_clones(
     runtime: Runtime,
 ) -> dict[str, Any]:
     """The `clones` of a validation file."""
-    sisters, noises = find_sisters(course, clones), dict.fromkeys(settings.noises or NOISES)
-    samples = fates.samples or default_samples(len(sisters.rows))
+    if course.labels is None:
+        raise UsageError("`clone_key=` scores fates, so it needs labels. Add `label_key=`.")
+    *starts, end = course.snapshot_times
+    sisters = find_sisters(course, clones, starts, end).require_enough(end)
+    usual = NOISES if fates.uses_paths else sorted({*NOISES, usual_noise(course.n_dims)})
+    noises = list(dict.fromkeys(settings.noises or usual))
     families = np.random.default_rng(runtime.seed).permutation(np.unique(sisters.families))
     choosing = np.isin(sisters.families, families[: len(families) // 2])
-    scores = {}
-    with track("Scoring clones", len(noises)) as show:
-        for noise in noises:
-            level = fitting.at_noise(noise).with_all_times()
+    cells, runtimes = course.take(sisters.rows), runtime.seeded(settings.seeds)
+    scores = {noise: np.zeros(len(sisters.rows)) for noise in noises}
+    with track("Scoring clones", len(noises) * len(runtimes)) as show:
+        estimators = (found for one in runtimes for found in _estimators(course, noises, fitting, fates, one))
+        for done, (noise, estimator) in enumerate(estimators, 1):
             with silenced():
-                scores[noise] = np.mean(
-                    [_brier(course, sisters, samples, level, one) for one in runtime.seeded(settings.seeds)],
-                    axis=0,
-                )
-            show(len(scores))
+                shares = estimator.outcomes(cells, end).shares
+            scores[noise] += sisters.brier(if_alive(shares)) / len(runtimes)
+            show(done)
     control = sisters.brier(sisters.composition)
     best = min(scores, key=lambda noise: scores[noise][choosing].mean())
     gains = (control - scores[best])[~choosing]
-    by_clone = pd.Series(gains - gains.mean()).groupby(sisters.families[~choosing]).sum()
-    error = float(np.sqrt(np.square(by_clone).sum() * len(by_clone) / (len(by_clone) - 1)) / len(gains))
-    comparison = (
-        "better than"
-        if gains.mean() > 2 * error
-        else "worse than"
-        if gains.mean() < -2 * error
-        else "no better than"
-    )
+    beats, verdict = against_composition(gains, sisters.families[~choosing])
     return {
-        "end": course.snapshot_times[-1],
+        "end": end,
+        "method": "paths" if fates.uses_paths else "couplings",
         "n_cells": {"choosing": int(choosing.sum()), "scoring": len(gains)},
-        "n_clones": {"choosing": len(families) // 2, "scoring": len(by_clone)},
+        "n_clones": {"choosing": len(families) // 2, "scoring": len(families) - len(families) // 2},
         "scores": [
             {
                 "noise": noise,
@@ -130,15 +95,31 @@ def score_clones(
         "recommended_noise": best,
         "brier": float(scores[best][~choosing].mean()),
         "control_brier": float(control[~choosing].mean()),
-        "standard_error": error,
-        "verdict": f"at noise {best:g}, fates are {comparison} giving every cell the population's "
-        "composition",
+        "standard_error": mean_error(gains, sisters.families[~choosing]),
+        "beats_composition": beats,
+        "verdict": f"at noise {best:g}, {verdict}",
     }
 
 
-def _brier(
-    course: TimeCourse, sisters: Sisters, samples: int, settings: ModelSettings, runtime: Runtime
-) -> np.ndarray:
-    model = fit_course(course, settings, runtime)
-    cells = model.course.take(sisters.rows)
-    return sisters.brier(simulate_outcomes(model, cells, course.snapshot_times[-1], samples, runtime).shares)
+def _estimators(
+    course: TimeCourse, noises: list[float], fitting: ModelSettings, fates: FatesSettings, runtime: Runtime
+) -> Iterator[tuple[float, Estimator]]:
+    """Fates as they would be at each noise, without the help of the clones that score them."""
+    fitting = fitting.with_all_times()
+    if fates.uses_paths:
+        for noise in noises:
+            with silenced():
+                model = fit_course(course, fitting.at_noise(noise), runtime)
+            yield noise, PathEstimator(model, fates.samples, runtime)
+        return
+    with silenced():
+        grown = training_course(course, fitting, runtime.seed)
+    chain = make_chain(
+        grown,
+        proportions=fates.proportions,
+        terminal=fates.terminal,
+        seed=runtime.seed,
+        threads=runtime.threads,
+    )
+    for noise in noises:
+        yield noise, CouplingEstimator(chain.at_noise(noise), None, runtime)

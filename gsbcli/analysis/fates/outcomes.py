@@ -1,95 +1,59 @@
-"""Where each cell's paths end, by label, without ever holding the paths."""
+"""What every way of finding fates returns, and the two fates that are no label."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsbcli.analysis.prediction.starting_cells import check_paths
-from gsbcli.config.runtime import Runtime
+from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import GsbError
-from gsbcli.model.fitted import Model
-from gsbcli.model.sampling.paths import PathSampler, chunks
-from gsbcli.neighbours import LabelClassifier
-from gsbcli.parallel import in_threads
-from gsbcli.progress import track
 
-_USUAL_SAMPLES, _FEWEST_SAMPLES, _USUAL_PATHS = 100, 10, 300_000
-_SAMPLES_AT_ONCE = 4096
+# Arrays of fates have a column for each label, and then these two.
+UNLABELLED, DYING = -2, -1
+MEAN_PATH_TIMES = 25
+_EXTRA_NAMES = ((keys.UNLABELLED, "no label"), (keys.DYING, "no descendants"))
+
+
+def fate_names(course: TimeCourse) -> list[str]:
+    labels = [] if course.labels is None else list(course.labels.categories)
+    return labels + [f"{name} ({gloss})" if name in labels else name for name, gloss in _EXTRA_NAMES]
+
+
+def fate_codes(cells: TimeCourse) -> np.ndarray:
+    """Each cell's own label, as a column of the fates."""
+    if cells.labels is None:
+        return np.zeros(len(cells.times), int)
+    return np.where(cells.labels.codes < 0, len(cells.labels.categories), cells.labels.codes.astype(int))
+
+
+def has_labels_at(course: TimeCourse, time: float) -> bool:
+    """At a snapshot, or at the two around a time between snapshots."""
+    times = course.snapshot_times
+    around = [max(t for t in times if t <= time), min(t for t in times if t >= time)]
+    return course.labels is not None and bool((course.labels.codes[np.isin(course.times, around)] >= 0).any())
+
+
+def shown_fates(*shares: np.ndarray) -> np.ndarray:
+    """The columns to report: every label, and the other two if anything ends there."""
+    shown = np.ones(shares[0].shape[-1], bool)
+    shown[UNLABELLED:] = np.any([one[:, UNLABELLED:].any(axis=0) for one in shares], axis=0)
+    return np.flatnonzero(shown)
+
+
+def with_dying(descendants: np.ndarray, dying: np.ndarray) -> np.ndarray:
+    """Shares that sum to 1: the chance of `dying`, and the rest split as the `descendants` are."""
+    total = descendants.sum(axis=-1, keepdims=True).clip(min=1e-300)
+    return np.concatenate([descendants / total * (1 - dying[..., None]), dying[..., None]], axis=-1)
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    shares: np.ndarray  # (cells, labels); rows sum to 1
-    errors: np.ndarray  # their Monte Carlo standard errors
+    shares: np.ndarray  # (cells, fates); rows sum to 1
+    errors: np.ndarray  # their standard errors
     masses: np.ndarray  # (cells,): how many cells each is expected to become
+    samples: int = 0  # the paths behind each cell
 
-
-def default_samples(n_cells: int) -> int:
-    return int(np.clip(_USUAL_PATHS // n_cells, _FEWEST_SAMPLES, _USUAL_SAMPLES))
-
-
-def classifier_at(model: Model, time: float, seed: int) -> LabelClassifier:
-    """Votes come from the snapshot at `time`, or from the two around it."""
-    labels, course = model.require_labels(), model.course
-    times = course.snapshot_times
-    around = [max(t for t in times if t <= time), min(t for t in times if t >= time)]
-    rows = np.isin(course.times, around) & (labels.codes >= 0)
-    if not rows.any():
-        raise GsbError(f"No cell at time {time:g} has a label, so there is nothing to end in. Check `to=`.")
-    return LabelClassifier(course.coordinates[rows], labels[rows], seed)
-
-
-def simulate_outcomes(
-    model: Model, cells: TimeCourse, end: float, samples: int, runtime: Runtime
-) -> Outcomes:
-    """The same cells and seed draw the same random numbers, wherever the cells start."""
-    check_paths(len(cells.times) * samples)
-    classifier, rng = classifier_at(model, end, runtime.seed), np.random.default_rng(runtime.seed)
-    shares, errors = np.zeros((2, len(cells.times), len(classifier.categories)))
-    masses, done = np.zeros(len(cells.times)), 0
-    samplers = {start: PathSampler(model, start, [end], runtime) for start in cells.snapshot_times}
-    groups = {start: cells.rows_at(start) for start in samplers}
-    pieces = (
-        (samplers[start], rows[chunk], rng.spawn(1)[0])
-        for start, rows in groups.items()
-        for chunk in chunks(len(rows), samples)
-    )
-
-    def tally(piece: tuple[PathSampler, np.ndarray, np.random.Generator]) -> int:
-        sampler, rows, own_rng = piece
-        shares[rows], errors[rows], masses[rows] = _tally(sampler, classifier, cells, rows, samples, own_rng)
-        return len(rows)
-
-    with track("Simulating", len(cells.times)) as show:
-        for count in in_threads(tally, pieces, runtime.threads):
-            show(done := done + count)
-    return Outcomes(shares, errors, masses)
-
-
-def _tally(
-    sampler: PathSampler,
-    classifier: LabelClassifier,
-    cells: TimeCourse,
-    rows: np.ndarray,
-    samples: int,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    # With weights w and votes v, these are Σw, Σwv, Σw², Σw²v and Σw²v².
-    sums = np.zeros((5, len(rows), len(classifier.categories)))
-    for first in range(0, samples, _SAMPLES_AT_ONCE):
-        count = min(_SAMPLES_AT_ONCE, samples - first)
-        (state,) = sampler.sample_rows(cells, np.repeat(rows, count), rng)
-        votes = classifier.shares(state.cells).reshape(len(rows), count, -1)
-        weights = state.weights.reshape(len(rows), count, 1).clip(min=1e-100)
-        for total, term in zip(
-            sums,
-            (weights, weights * votes, weights**2, weights**2 * votes, (weights * votes) ** 2),
-            strict=True,
-        ):
-            total += term.sum(axis=1)
-    shares = sums[1] / sums[0]
-    variance = (sums[4] - 2 * shares * sums[3] + shares**2 * sums[2]).clip(min=0) / sums[0] ** 2
-    # One path says nothing of the spread; a half is the most that it can be.
-    errors = np.sqrt(variance * samples / (samples - 1)) if samples > 1 else np.full_like(shares, 0.5)
-    return shares, errors, sums[0, :, 0] / samples
+    def pooled(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Of cells taken together: the share that dies, and the rest split as all their descendants are."""
+        living = self.shares[rows, :DYING]
+        weights = self.masses[rows].clip(min=1e-200) / living.sum(axis=1).clip(min=1e-12)
+        return with_dying(weights @ living, np.asarray(self.shares[rows, DYING].mean()))

@@ -1,16 +1,17 @@
 """How the shares of fates change when genes are set in the starting cells. An extrapolation of the model."""
 
-from dataclasses import replace
-
 import anndata as ad
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, special
 
-from gsbcli.analysis.fates.outcomes import Outcomes, default_samples, simulate_outcomes
-from gsbcli.analysis.fates.probabilities import span_of
+from gsbcli.analysis.fates.estimators import announce, make_estimator
+from gsbcli.analysis.fates.expression import log_expression
+from gsbcli.analysis.fates.outcomes import DYING, Outcomes, fate_names, shown_fates
+from gsbcli.analysis.fates.sisters import if_alive
+from gsbcli.analysis.fates.span import span_of
 from gsbcli.analysis.prediction.starting_cells import starting_cells
-from gsbcli.config.fates import PerturbSettings
+from gsbcli.config.fates import FatesSettings, PerturbSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.names import unique_names
@@ -19,46 +20,53 @@ from gsbcli.errors import UsageError, near_match
 from gsbcli.io.provenance import rows_of
 from gsbcli.log import warn
 from gsbcli.model.fitted import Model
-from gsbcli.preprocessing.content import log_normalised
 
 _FAR_Z = 10
 
 
 def perturb_genes(
-    model: Model, data: ad.AnnData | None, settings: PerturbSettings, encoding: str | None, runtime: Runtime
+    model: Model,
+    data: ad.AnnData | None,
+    settings: PerturbSettings,
+    fates: FatesSettings,
+    encoding: str | None,
+    runtime: Runtime,
+    clones: sparse.csr_matrix | None = None,
 ) -> pd.DataFrame:
-    """A row for each fate. `data` holds the starting cells' measured expression."""
+    """A row for each fate, found as `fates` says. `data` holds the starting cells' measured expression."""
     model.require_time_course("perturb")
-    labels = model.require_labels().categories
+    starts, end = span_of(model, settings.start, settings.to)
     if not settings.z_scores:
         raise UsageError("Name at least one gene, with `z_scores={GENE: Z}`.")
-    starts, end = span_of(model, settings.start, settings.to)
     cells = starting_cells(model.course, starts, settings, encoding)
     moved = cells.coordinates + _displacement(
         model.require_projection("Perturbing"), cells, data, settings.z_scores
     )
-    samples = settings.samples or default_samples(len(moved))
-    (before, was), (after, becomes) = (
-        _population(simulate_outcomes(model, start, end, samples, runtime))
-        for start in (cells, replace(cells, coordinates=moved))
-    )
-    # Cells are the independent units; their paths were paired by the random numbers.
-    n = len(moved)
-    reach = stats.t.ppf(0.975, n - 1) * (becomes - was).std(axis=0, ddof=1) / n**0.5 if n > 1 else np.nan
-    change = after - before
+    estimator = make_estimator(model, fates, end, runtime, clones)
+    details = estimator.describe(starts, end)
+    announce(details)
+    before, after = (estimator.outcomes(one, end) for one in (cells, estimator.moved(cells, moved)))
+    # Cells are the independent units, and each is paired with its perturbed self.
+    n, spread = len(moved), _influences(after) - _influences(before)
+    reach = special.stdtrit(n - 1, 0.975) * spread.std(axis=0, ddof=1) / n**0.5 if n > 1 else np.nan
+    change = after.pooled() - before.pooled()
     table = pd.DataFrame(
-        {"fate": labels, "unperturbed": before, "perturbed": after, "change": change}
-        | {"change_low": change - reach, "change_high": change + reach}
+        {"fate": fate_names(model.course), "unperturbed": before.pooled(), "perturbed": after.pooled()}
+        | {"change": change, "change_low": change - reach, "change_high": change + reach}
     )
+    table = table.iloc[shown_fates(before.shares, after.shares)].reset_index(drop=True)
     genes = " ".join(f"{gene}={z:g}" for gene, z in settings.z_scores.items())
-    return table.assign(set=genes, start=starts[0], end=end, n_cells=n, noise=model.noise)
+    return table.assign(
+        set=genes, start=starts[0], end=end, n_cells=n, noise=estimator.noise, method=details["method"]
+    )
 
 
-def _population(outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray]:
-    """The shares among all descendants, and each cell's influence on them."""
-    weights = outcomes.masses / outcomes.masses.mean()
-    shares = weights @ outcomes.shares / len(weights)
-    return shares, weights[:, None] * (outcomes.shares - shares)
+def _influences(outcomes: Outcomes) -> np.ndarray:
+    """(cells, fates): how far each cell pulls the pooled shares."""
+    pooled, weights = outcomes.pooled(), outcomes.masses / outcomes.masses.mean().clip(min=1e-300)
+    dying, alive = outcomes.shares[:, DYING:] - pooled[DYING], if_alive(pooled)
+    living = (1 - pooled[DYING]) * weights[:, None] * (if_alive(outcomes.shares) - alive) - alive * dying
+    return np.hstack([living, dying])
 
 
 def _displacement(
@@ -79,8 +87,12 @@ def _displacement(
         return (wanted - cells.coordinates[:, columns]) @ np.equal.outer(columns, np.arange(len(known)))
     loadings = projection.loadings[columns]
     if data is not None and data.X is not None and pd.Index(names).isin(data.var_names).all():
-        measured = log_normalised(data)[:, unique_names(data.var_names).get_indexer(names)]
-        present = measured[rows_of(cells, data, "The data")].toarray()
+        present, genes = (
+            np.zeros((len(cells.times), len(names))),
+            unique_names(data.var_names).get_indexer(names),
+        )
+        for places, block in log_expression(data, rows_of(cells, data, "The data")):
+            present[places] = block[:, genes].toarray()
     else:
         warn(
             "The fitted cells' file was not found (`data=`), so their expression is "

@@ -1,100 +1,114 @@
-"""Each cell's probability of ending in each label, or of having come from it."""
+"""Each cell's probability of ending in each label, or of having come from it, as a fates file."""
+
+from dataclasses import replace
+from typing import Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
-from gsbcli.analysis.fates.outcomes import Outcomes, default_samples, simulate_outcomes
-from gsbcli.analysis.fates.transitions import mean_paths, transition_table
+from gsbcli.analysis.fates.estimators import Estimator, announce, make_estimator
+from gsbcli.analysis.fates.outcomes import Outcomes, fate_names, shown_fates
+from gsbcli.analysis.fates.span import span_of
+from gsbcli.analysis.fates.transitions import neighbouring_pairs, transition_table
+from gsbcli.analysis.prediction.new_cells import new_course
 from gsbcli.analysis.prediction.paths import about_model
-from gsbcli.analysis.prediction.starting_cells import start_time, starting_cells
+from gsbcli.analysis.prediction.starting_cells import starting_cells
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import UsageError
-from gsbcli.io.artifacts.h5ad import add_details, set_record
+from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.hdf5 import storable_columns
 from gsbcli.io.artifacts.record import make_record
-from gsbcli.log import silenced
 from gsbcli.model.fitted import Model
-from gsbcli.model.sampling.paths import within_range
-from gsbcli.training.fitting import refit
 
-_SENSITIVITY_FACTOR = 5
-
-
-def span_of(model: Model, start: float | str | None, end: float | None) -> tuple[list[float], float]:
-    """The starting times and the end."""
-    times = model.course.snapshot_times
-    end = times[-1] if end is None else within_range(model, end, "to")
-    if isinstance(start, str):
-        return [time for time in times if time < end] or times[1:], end
-    first = start_time(model, start)
-    if first == end:
-        raise UsageError(
-            f"`start=` and `to=` are both {end:g}. Give a later `to=` for fates, or an earlier "
-            "one for origins."
-        )
-    return [first], end
+_RESAMPLES = 24  # each error is then known to about 15%
+_SENSITIVITY = {keys.FATES_LOWER_NOISE: 1 / 5, keys.FATES_HIGHER_NOISE: 5}
 
 
-def find_fates(model: Model, settings: FatesSettings, data: DataSettings, runtime: Runtime) -> ad.AnnData:
+def find_fates(
+    model: Model,
+    settings: FatesSettings,
+    data: DataSettings,
+    runtime: Runtime,
+    new_cells: ad.AnnData | None = None,
+    clones: sparse.csr_matrix | None = None,
+) -> ad.AnnData:
+    """`clones` is cells × clones, for the model's cells."""
     model.require_time_course("fates")
-    names = model.require_labels().categories
-    starts, end = span_of(model, settings.start, settings.to)
-    cells, backward = starting_cells(model.course, starts, settings, data.encoding), end < starts[0]
-    samples = settings.samples or default_samples(len(cells.times))
-    outcomes = simulate_outcomes(model, cells, end, samples, runtime)
+    starts, end = span_of(model, settings.start, settings.to, new_cells is not None)
+    source = model.course if new_cells is None else new_course(model, new_cells, starts[0], data)
+    given = starting_cells(source, starts, settings, data.encoding)
+    cells = _with_labels_of(model.course, given)
+    estimator = make_estimator(model, settings, end, runtime, clones, _RESAMPLES)
+    details = {"noise": estimator.noise, "starts": starts, "end": end} | estimator.describe(starts, end)
+    announce(details)
+    outcomes = estimator.outcomes(cells, end)
+    others = _at_other_noises(estimator, cells, end) if settings.sensitivity else {}
 
-    obs = {
-        keys.TIME: cells.times,
-        keys.LABEL: cells.labels,
-        keys.FATE: pd.Categorical.from_codes(outcomes.shares.argmax(axis=1), names),
-        keys.ENTROPY: special.entr(outcomes.shares).sum(axis=1),
-        keys.WEIGHT: np.ones(len(cells.times)) if backward else outcomes.masses,
+    shown = shown_fates(outcomes.shares, *(one.shares for _, one in others.values()))
+    names = pd.Index(fate_names(model.course), dtype=object)[shown]
+    adata = _as_adata(given, outcomes, {key: one for key, (_, one) in others.items()}, shown, names)
+    pairs = neighbouring_pairs(model.course, end < starts[0])
+    pairs += [(start, end) for start in starts if start in model.course.snapshot_times]
+    adata.uns[keys.TRANSITIONS] = transition_table(estimator, pairs, runtime.seed)
+    paths = estimator.mean_paths(cells, end)
+    adata.uns[keys.MEAN_PATHS] = paths | {"coordinates": paths["coordinates"][shown]}
+    details |= {
+        "samples": outcomes.samples,
+        "labels": list(names),
+        "shares": outcomes.pooled()[shown].tolist(),
     }
-    adata = ad.AnnData(obs=pd.DataFrame(obs, index=cells.names), obsm={cells.rep: cells.coordinates.copy()})
-    adata.obsm[keys.FATES] = _by_label(outcomes.shares, cells)
-    adata.obsm[keys.FATES_ERROR] = _by_label(outcomes.errors, cells)
-    adata.uns[keys.TRANSITIONS] = transition_table(model, backward, runtime)
-    adata.uns[keys.MEAN_PATHS] = mean_paths(model, cells, end, runtime)
-    details = {"noise": model.noise, "starts": starts, "end": end, "samples": samples, "labels": list(names)}
+    if others:
+        details["sensitivity"] = [_change(outcomes, *other, shown) for other in others.values()]
     set_record(adata, make_record("fates", runtime.seed, {"fates": settings}, **about_model(model) | details))
-
-    if settings.sensitivity:
-        _add_sensitivity(adata, model, cells, end, samples, outcomes, runtime)
     return adata
 
 
-def _by_label(values: np.ndarray, cells: TimeCourse) -> pd.DataFrame:
-    assert cells.labels is not None
-    return pd.DataFrame(values, index=cells.names, columns=storable_columns(cells.labels.categories))
+def _with_labels_of(course: TimeCourse, cells: TimeCourse) -> TimeCourse:
+    """New cells may have labels in another order, or other labels altogether."""
+    if cells.labels is None or course.labels is None:
+        return cells
+    labels = cells.labels.set_categories(course.labels.categories)
+    foreign = labels.isna().all() and not cells.labels.categories.equals(labels.categories)
+    return replace(cells, labels=None if foreign else labels)
 
 
-def _add_sensitivity(
-    adata: ad.AnnData,
-    model: Model,
-    cells: TimeCourse,
-    end: float,
-    samples: int,
-    usual: Outcomes,
-    runtime: Runtime,
-) -> None:
-    """Fit again at a lower and a higher noise, and simulate with the same random numbers."""
-    summary = []
-    for key, factor in (
-        (keys.FATES_LOWER_NOISE, 1 / _SENSITIVITY_FACTOR),
-        (keys.FATES_HIGHER_NOISE, _SENSITIVITY_FACTOR),
-    ):
-        noise = float(f"{model.noise * factor:.6g}")
-        with silenced():
-            other = refit(model, noise, runtime)
-        values = simulate_outcomes(other, cells, end, samples, runtime).shares
-        adata.obsm[key] = _by_label(values, cells)
-        moved = float(np.abs(values - usual.shares).sum(axis=1).mean() / 2)
-        switched = float((values.argmax(axis=1) != usual.shares.argmax(axis=1)).mean())
-        summary.append({"noise": noise, "mean_total_variation": moved, "share_with_other_top_fate": switched})
-    add_details(adata, sensitivity=summary)
+def _at_other_noises(
+    estimator: Estimator, cells: TimeCourse, end: float
+) -> dict[str, tuple[float, Outcomes]]:
+    noises = {key: float(f"{estimator.noise * factor:.6g}") for key, factor in _SENSITIVITY.items()}
+    return {key: (noise, estimator.at_noise(noise).outcomes(cells, end)) for key, noise in noises.items()}
+
+
+def _change(usual: Outcomes, noise: float, other: Outcomes, shown: np.ndarray) -> dict[str, Any]:
+    return {
+        "noise": noise,
+        "mean_total_variation": float(np.abs(other.shares - usual.shares).sum(axis=1).mean() / 2),
+        "share_with_other_top_fate": float(
+            (other.shares.argmax(axis=1) != usual.shares.argmax(axis=1)).mean()
+        ),
+        "shares": other.pooled()[shown].tolist(),
+    }
+
+
+def _as_adata(
+    cells: TimeCourse, outcomes: Outcomes, others: dict[str, Outcomes], shown: np.ndarray, names: pd.Index
+) -> ad.AnnData:
+    tables = {keys.FATES: outcomes.shares, keys.FATES_ERROR: outcomes.errors}
+    tables = {key: one[:, shown] for key, one in (tables | {k: o.shares for k, o in others.items()}).items()}
+    unlabelled = pd.Categorical.from_codes(np.full(len(cells.times), -1), names)
+    obs = {
+        keys.TIME: cells.times,
+        keys.LABEL: unlabelled if cells.labels is None else cells.labels,
+        keys.FATE: pd.Categorical.from_codes(tables[keys.FATES].argmax(axis=1), names),
+        keys.ENTROPY: special.entr(tables[keys.FATES]).sum(axis=1),
+        keys.WEIGHT: outcomes.masses,
+    }
+    adata = ad.AnnData(obs=pd.DataFrame(obs, index=cells.names), obsm={cells.rep: cells.coordinates.copy()})
+    for key, values in tables.items():
+        adata.obsm[key] = pd.DataFrame(values, index=cells.names, columns=storable_columns(names))
+    return adata

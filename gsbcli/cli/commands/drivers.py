@@ -28,25 +28,27 @@ def drivers(
     data: Data = None,
 ) -> Path:
     """Rank genes by their association with each fate, and give their trends over time."""
+    from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.summaries.fates import show_drivers
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
     from gsbcli.io.artifacts.h5ad import read_h5ad
-    from gsbcli.io.cells import read_cells
     from gsbcli.io.provenance import find_source_cells
 
     probabilities, trends = read_h5ad(fates, ("fates",)), sibling_path(output, "trends")
     data = data or find_source_cells(fates)
     if data is None:
         raise UsageError(
-            f"Drivers need the expression of the cells behind {fates}, which have moved. Give --data."
+            f"Drivers need the expression of the cells behind {fates}, which have moved or changed. "
+            "Give --data."
         )
     for path in (output, trends):
         check_output(path, [fates, data])
-    cells = read_cells(data, config.data, expression=True)
-    ranking = gsbcli.drivers(probabilities, cells, config=config)
+    with open_cells(data, config.data) as cells:
+        ranking = gsbcli.drivers(probabilities, cells, config=config)
+        over_time = gsbcli.driver_trends(probabilities, cells, ranking, config=config)
     show_drivers(ranking)
     with all_or_none():
-        write_csv(gsbcli.driver_trends(probabilities, cells, ranking, config=config), trends)
+        write_csv(over_time, trends)
         write_csv(ranking, output)
     return output

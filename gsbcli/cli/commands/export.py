@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, OutputFolder, command
+from gsbcli.cli.commands.fates import FATE_FLAGS
 from gsbcli.cli.flags.model import Data, ModelFile
 from gsbcli.errors import UsageError
 
@@ -10,7 +11,10 @@ if TYPE_CHECKING:
     from gsbcli.config.schema import Config
 
 
-@command(Flag("--max-cells", "export.max_cells", int, "Most cells of a snapshot.  [default: 20000]", "N"))
+@command(
+    Flag("--max-cells", "export.max_cells", int, "Most cells of a snapshot.  [default: 20000]", "N"),
+    *FATE_FLAGS,
+)
 def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data = None) -> Path:
     """Couplings for CellRank, and the drift as velocities for scVelo."""
     import numpy as np
@@ -29,12 +33,14 @@ def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data 
             f"CellRank reads every .h5ad in {output} as a coupling, and {others[0]} is none. "
             "Give a new folder."
         )
+    for path in earlier:
+        check_output(path)
     fitted = read_h5ad(model, ("model",))
     data, cells = data or find_source_cells(model), output / "cells" / "cells.h5ad"
     if data is None:
         warn(
-            f"The cells behind {model} have moved, so the export has no expression and no other embedding. "
-            "Give --data to include them."
+            f"The cells behind {model} have moved or changed, so the export has no expression and no other "
+            "embedding. Give --data to include them."
         )
     with new_folders(output, cells.parent), all_or_none():
         check_output(cells, [model, data])

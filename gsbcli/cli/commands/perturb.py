@@ -1,9 +1,18 @@
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, pairs
-from gsbcli.cli.flags.model import Data, ModelFile, start_flags
+from gsbcli.cli.commands.fates import (
+    FATE_CLONE_KEY,
+    FATE_FLAGS,
+    SAMPLES,
+    ModelOrCells,
+    read_model_or_cells,
+    source_cells,
+)
+from gsbcli.cli.flags.model import Data, start_flags
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
@@ -13,21 +22,20 @@ if TYPE_CHECKING:
     Flag("--set", "perturb.set", list[str], "Set a gene to a z-score; repeat for more.", "GENE=Z", pairs),
     Flag("--from", "perturb.from", float, "The time to start at.  [default: the first]", "T"),
     Flag("--to", "perturb.to", float, "The time to end at.  [default: the last]", "T"),
-    *start_flags("perturb", "100, fewer for many cells"),
+    *FATE_FLAGS,
+    FATE_CLONE_KEY,
+    *start_flags("perturb", SAMPLES),
 )
-def perturb(model: ModelFile, output: Output, config: "Config", data: Data = None) -> Path:
+def perturb(model: ModelOrCells, output: Output, config: "Config", data: Data = None) -> Path:
     """The model's change in fate shares when genes are set. Extrapolation, not causal evidence."""
+    from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.summaries.fates import show_perturbation
     from gsbcli.files import check_output
-    from gsbcli.io.artifacts.h5ad import read_h5ad
-    from gsbcli.io.cells import read_cells
-    from gsbcli.io.provenance import find_source_cells
 
-    fitted = read_h5ad(model, ("model",))
-    data = data or find_source_cells(model)
+    fitted, data = read_model_or_cells(model, config), data or source_cells(model)
     check_output(output, [model, data])
-    cells = read_cells(data, config.data, expression=True) if data else None
-    effects = gsbcli.perturb(fitted, data=cells, config=config)
+    with open_cells(data, config.data) if data else nullcontext() as cells:
+        effects = gsbcli.perturb(fitted, data=cells, config=config)
     show_perturbation(effects)
     gsbcli.save(effects, output)
     return output

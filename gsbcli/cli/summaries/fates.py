@@ -7,24 +7,30 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.cli.console import show_table
-from gsbcli.data import keys
 from gsbcli.io.artifacts.h5ad import details_of
-from gsbcli.log import logger
+from gsbcli.log import logger, warn
+
+_LEAST_SHOWN = 5e-5
 
 
 def show_fates(fates: ad.AnnData) -> None:
     details = details_of(fates)
-    noise, others = details["noise"], details.get("sensitivity", [])
-    shares = {noise: keys.FATES}
-    shares |= zip(
-        [one["noise"] for one in others], (keys.FATES_LOWER_NOISE, keys.FATES_HIGHER_NOISE), strict=False
-    )
-    means = [np.average(fates.obsm[key], axis=0, weights=fates.obs[keys.WEIGHT]) for key in shares.values()]
+    others, paths = details.get("sensitivity", []), details["samples"]
+    if clones := details.get("clones"):
+        logger.info(
+            # A poor verdict has already come first, as a warning.
+            f"{clones['verdict'] + ' ' if clones['beats_composition'] else ''}Skill on held-out clones is "
+            f"{clones['skill']:.2f}, where the composition has 0. Without the other clones it is "
+            f"{clones['skill_without_clones']:.2f}, so the gain is {clones['gain']:.2f} "
+            f"(standard error {clones['standard_error']:.2f})."
+        )
+    levels = [details, *others]
+    rows = zip(details["labels"], *(level["shares"] for level in levels), strict=True)
     show_table(
         f"{'Origins' if details['end'] < details['starts'][0] else 'Fates'} at time {details['end']:g} of "
-        f"{fates.n_obs:,} cells, {details['samples']} paths each:",
-        ("label", *(f"share at noise {level:.3g}" for level in shares)),
-        [row for row in zip(details["labels"], *means, strict=True) if any(row[1:])],
+        f"{fates.n_obs:,} cells, {f'{paths} paths each' if paths else 'from couplings'}:",
+        ("label", *(f"share at noise {level['noise']:.3g}" for level in levels)),
+        [(label, *np.round(shares, 4).tolist()) for label, *shares in rows if max(shares) >= _LEAST_SHOWN],
     )
     for other in others:
         logger.info(
@@ -33,9 +39,8 @@ def show_fates(fates: ad.AnnData) -> None:
             f"average, and {other['share_with_other_top_fate']:.0%} change their likeliest label."
         )
     logger.info(
-        f"These figures assume noise {noise:.3g}, which snapshots do not determine. Low noise is "
-        "overconfident.\n--sensitivity shows how much they move, and "
-        "`gsb validate --clone-key` can choose it."
+        f"These figures assume noise {details['noise']:.3g}, which snapshots do not determine.\n"
+        "--sensitivity shows how much they move, and `gsb validate --clone-key` can choose it."
     )
 
 
@@ -56,6 +61,8 @@ def show_perturbation(effects: pd.DataFrame) -> None:
 
 def show_clones(result: dict[str, Any]) -> None:
     counts = result["n_clones"]
+    if not result["beats_composition"]:
+        warn(f"On {counts['scoring']:,} held-out clones, {result['verdict']}.")
     show_table(
         "\nBrier score of fates against sister cells (lower is better):",
         ("noise", f"on {counts['choosing']} clones that choose", f"on {counts['scoring']} others"),

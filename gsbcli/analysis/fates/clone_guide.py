@@ -1,0 +1,139 @@
+"""Let the barcoded cells inform the fates of all, as far as held-out clones show that they help.
+
+What each barcoded cell's sisters became is credited to the landmarks around it, and smoothed over their
+neighbours. A landmark's fates are then a mean of that evidence and the couplings' fates.
+"""
+
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gsbcli.analysis.fates.chain import Chain
+from gsbcli.analysis.fates.outcomes import DYING
+from gsbcli.analysis.fates.sisters import (
+    FEWEST_CLONES,
+    Sisters,
+    against_composition,
+    find_sisters,
+    if_alive,
+    mean_error,
+)
+
+_FOLDS = 5
+_SMOOTHING_STEPS = (0, 2, 8, 32)
+# The weight of the couplings' fates, against the mean weight of a landmark's evidence.
+_COUPLING_WEIGHTS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+_NO_CLONES = (0, 1e12)
+_MIXES = (_NO_CLONES, *product(_SMOOTHING_STEPS, _COUPLING_WEIGHTS))
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """The barcoded cells of one snapshot."""
+
+    sisters: Sisters
+    around: sparse.csr_matrix  # (cells, landmarks); rows sum to 1
+    smoothing: sparse.csr_matrix  # (landmarks, landmarks); rows sum to 1
+    fixed: np.ndarray  # the landmarks of terminal labels
+
+    def tallies(self, weights: np.ndarray) -> dict[int, np.ndarray]:
+        """(landmarks, fates) after each number of smoothing steps."""
+        # Sisters share their answer, so a large clone counts for less than its cells.
+        weights = weights / np.sqrt(np.bincount(self.sisters.families)[self.sisters.families])
+        tally, kept = self.around.T @ (weights[:, None] * self.sisters.fates), {}
+        tally *= len(tally) / tally.sum()
+        tally[self.fixed] = 0
+        for step in range(max(_SMOOTHING_STEPS) + 1):
+            if step in _SMOOTHING_STEPS:
+                kept[step] = tally
+            tally = self.smoothing @ tally
+        return kept
+
+
+def _mixed(shares: np.ndarray, tallies: dict[int, np.ndarray], mix: tuple[int, float]) -> np.ndarray:
+    tally, weight = tallies[mix[0]], mix[1]
+    return np.asarray((tally + weight * shares) / (tally.sum(axis=1, keepdims=True) + weight))
+
+
+@dataclass(frozen=True)
+class _Choice:
+    evidence: _Evidence
+    mix: tuple[int, float]
+    errors: np.ndarray  # of each barcoded cell, while its clone was held out
+    plain_errors: np.ndarray  # of the couplings alone
+
+
+@dataclass(frozen=True)
+class CloneGuide:
+    chain: Chain
+    clones: sparse.csr_matrix  # cells × clones
+    seed: int
+    _choices: dict[tuple[float, float], _Choice | None] = field(default_factory=dict, init=False, repr=False)
+
+    def table(self, start: float, end: float, draws: int) -> np.ndarray:
+        """As `Chain.table`. Each later draw also resamples the clones."""
+        table = self.chain.table(start, end, draws)
+        if (choice := self._choice(start, end)) is None:
+            return table
+        table, families = table.copy(), choice.evidence.sisters.families
+        rng = np.random.default_rng(self.seed)
+        for draw in range(draws):
+            weights = rng.exponential(size=families.max() + 1)[families] if draw else np.ones(len(families))
+            shares = _mixed(if_alive(table[:, draw]), choice.evidence.tallies(weights), choice.mix)
+            table[:, draw, :DYING] = shares * table[:, draw, :DYING].sum(axis=1, keepdims=True)
+        return table
+
+    def held_out_gain(self, starts: list[float], end: float) -> dict[str, Any]:
+        """Skill is 1 − the squared error against the sisters ÷ that of the composition."""
+        sisters = find_sisters(self.chain.course, self.clones, starts, end).require_enough(end)
+        errors, plain = np.zeros((2, len(sisters.rows)))
+        for start in starts:
+            own = self.chain.course.times[sisters.rows] == start
+            if choice := self._choice(start, end):
+                errors[own], plain[own] = choice.errors, choice.plain_errors
+            elif own.any():
+                evidence = self._evidence(sisters.take(own), start)
+                shares = if_alive(self.chain.table(start, end, 1)[:, 0])
+                errors[own] = plain[own] = evidence.sisters.squared_errors(evidence.around @ shares)
+        control = sisters.squared_errors(sisters.composition)
+        beats, verdict = against_composition(control - errors, sisters.families)
+        unit = float(control.mean()) or 1.0
+        return {
+            "verdict": f"On {sisters.n_clones:,} held-out clones, {verdict}.",
+            "beats_composition": beats,
+            "skill": float((control - errors).mean() / unit),
+            "skill_without_clones": float((control - plain).mean() / unit),
+            "gain": float((plain - errors).mean() / unit),
+            "standard_error": mean_error(plain - errors, sisters.families) / unit,
+            "n_clones": sisters.n_clones,
+            "n_cells": len(sisters.rows),
+        }
+
+    def _evidence(self, sisters: Sisters, start: float) -> _Evidence:
+        snapshot, cells = self.chain.snapshots[start], self.chain.course.take(sisters.rows)
+        around = snapshot.neighbour_weights(snapshot.closeness_of(cells))
+        smoothing = snapshot.neighbour_weights(snapshot.own_closeness)
+        return _Evidence(sisters, around, smoothing, self.chain.terminal[snapshot.codes])
+
+    def _choice(self, start: float, end: float) -> _Choice | None:
+        if (start, end) not in self._choices:
+            sisters = find_sisters(self.chain.course, self.clones, [start], end)
+            enough = start != end and sisters.n_clones >= FEWEST_CLONES
+            self._choices[start, end] = self._cross_validate(sisters, start, end) if enough else None
+        return self._choices[start, end]
+
+    def _cross_validate(self, sisters: Sisters, start: float, end: float) -> _Choice:
+        evidence, shares = self._evidence(sisters, start), if_alive(self.chain.table(start, end, 1)[:, 0])
+        clone_of = np.unique(sisters.families, return_inverse=True)[1]
+        folds = np.random.default_rng(self.seed).permutation(sisters.n_clones)[clone_of] % _FOLDS
+        errors, honest = np.zeros((len(_MIXES), len(folds))), np.zeros(len(folds))
+        held_out = [folds == fold for fold in np.unique(folds)]
+        for held in held_out:
+            tallies, around, others = evidence.tallies(1.0 * ~held), evidence.around[held], sisters.take(held)
+            errors[:, held] = [others.squared_errors(around @ _mixed(shares, tallies, mix)) for mix in _MIXES]
+        for held in held_out:  # a fold is scored with the mix that the other folds choose
+            honest[held] = errors[errors[:, ~held].sum(axis=1).argmin(), held]
+        return _Choice(evidence, _MIXES[errors.sum(axis=1).argmin()], honest, errors[0])

@@ -1,0 +1,60 @@
+"""Whether the labels' shares at each time are real, or bent by sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsbcli.analysis.fates.landmarks import Landmarks
+from gsbcli.bridge.sinkhorn import Relaxation
+
+_STANDARD_ERRORS = 2
+_LARGE_DIP = 0.1  # of a snapshot's cells
+_MOST_PULL = float(np.log(2))
+
+
+@dataclass(frozen=True)
+class Proportions:
+    name: str  # "trusted" or "loose"
+    reason: str
+
+
+def choose_proportions(asked: str, snapshots: dict[float, Landmarks], names: list[str]) -> Proportions:
+    """Differentiation makes a type's share rise, fall, or rise and then fall. A dip is a sign of sampling."""
+    if asked != "auto":
+        return Proportions(asked, f"Proportions are {asked}, as asked.")
+    counts = np.array([np.bincount(one.codes, one.counts[:, 0], len(names)) for one in snapshots.values()])
+    labelled = counts[:, :-2].any(axis=1)
+    counts, times = counts[labelled, :-2], np.array(list(snapshots))[labelled]
+    if len(counts) < 3:
+        return Proportions("trusted", "Proportions are trusted: two snapshots cannot show uneven sampling.")
+    totals = counts.sum(axis=1, keepdims=True)
+    shares = counts / totals
+    margin = _STANDARD_ERRORS * np.sqrt((shares + 1 / totals) * (1 - shares) / totals)
+    dips = np.where(_brim(shares - margin) > shares + margin, _brim(shares) - shares, 0)
+    worst = dips.sum(axis=1).argmax()
+    if dips[worst].sum() < _LARGE_DIP:
+        return Proportions("trusted", "Proportions are trusted: the labels' shares do not zig-zag over time.")
+    label = dips[worst].argmax()
+    return Proportions(
+        "loose",
+        f"Proportions are loose: the labels' shares zig-zag, as uneven sampling makes them. "
+        f"{names[label]!r} is {shares[worst, label]:.0%} at time {times[worst]:g}, but "
+        f"{_brim(shares)[worst, label]:.0%} or more both before and after.",
+    )
+
+
+def _brim(shares: np.ndarray) -> np.ndarray:
+    """Each column with its dips filled in: the lowest one-peaked curve above it."""
+    return np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
+
+
+def loose_labels(codes: np.ndarray) -> Relaxation:
+    """Match the cells within each label, but at most double or halve a label's pull to match its share."""
+    present, places = np.unique(codes, return_inverse=True)
+    of_label = np.equal.outer(present, codes).astype(float)
+
+    def relax(g: np.ndarray, b: np.ndarray) -> np.ndarray:
+        pulls = of_label @ (b * g) / (of_label @ b)
+        return np.asarray(g + (pulls.clip(-_MOST_PULL, _MOST_PULL) - pulls)[places])
+
+    return relax

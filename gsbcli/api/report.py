@@ -16,6 +16,7 @@ def write_report(
     folder: FilePath,
     output: FilePath,
     *,
+    basis: str | None = None,
     seed: int | None = None,
     config: ConfigSource = None,
 ) -> Path:
@@ -27,6 +28,9 @@ def write_report(
         Results from `gsb run`, from single commands, or from `save`.
     output
         The page to write.
+    basis
+        The map to draw on: a key of the cells' obsm, with or without "X_" (default: their UMAP, t-SNE or the
+        like, and otherwise the model's own embedding).
     {shared}
 
     Returns
@@ -45,7 +49,7 @@ def write_report(
         check_output(
             page, [path for path in Path(folder).iterdir() if path.suffix in (".h5ad", ".yaml", ".csv")]
         )
-        for line in found.left_out:
+        for line in (*found.mismatches, *found.passed_over):
             warn(line)
-        write_text(render_page(found, settings.seed), page)
+        write_text(render_page(found, settings.report.basis, settings.seed), page)
         return page

@@ -10,7 +10,8 @@ from matplotlib.patches import Patch
 
 from gsbcli.data.course import TimeCourse
 from gsbcli.log import logger
-from gsbcli.pl.style import INK, VERMILION, add_legend, panels, short, spaced
+from gsbcli.pl.panels import Panels
+from gsbcli.pl.style import INK, VERMILION, short, spaced
 
 _MOST_COMPONENTS, _LEADING, _MOST_SNAPSHOTS = 30, 20, 12
 _BARS = "#9CC8E3"
@@ -27,18 +28,18 @@ def gaussian_figure(course: TimeCourse, snapshots: list[dict[str, Any]]) -> Figu
             f"{len(components) - _LEADING} others that are furthest from Gaussian."
         )
     cells = [course.at(one["time"])[:, components] for one in shown]
-    height = max(0.5 + 0.3 * len(shown), 2.6 if len(components) <= 5 else 0)
-    figure, grid = panels(len(components), 5 if len(components) > 3 else 3, height, sharey=True)
+    size = 1.6 if len(components) > 3 else 2.6, max(0.3 * len(shown), 2.0 if len(components) <= 5 else 0.9)
+    panels = Panels(len(components), None, size, 5, gaps=(0.2, 0.58))
+    grid = panels.axes
     for at, (axes, component) in enumerate(zip(grid, components, strict=True)):
         _draw_component(axes, [snapshot[:, at].astype(float) for snapshot in cells], shown, component)
-        axes.set_title(f"{short(course.rep, 16)} {component + 1}")
-    grid[0].set_yticks(0.3 - np.arange(len(shown)), [f"{one['time']:g}" for one in shown])
-    figure.supylabel("time", fontsize="medium")
-    figure.supxlabel(
-        "Numbers: Kolmogorov-Smirnov distance (0 is Gaussian; * is beyond chance)", fontsize="medium"
-    )
-    add_legend(figure, [Patch(color=_BARS), Line2D([], [], color=VERMILION)], ["cells", "fitted Gaussian"])
-    return figure
+        axes.set(title=f"{short(course.rep, 16)} {component + 1}", yticks=[])
+    for axes in grid[:: panels.columns]:
+        axes.set_yticks(0.3 - np.arange(len(shown)), [f"{one['time']:g}" for one in shown])
+    panels.label(y="time")
+    note = "Numbers: Kolmogorov-Smirnov\ndistance (0 is Gaussian;\n* is beyond chance)"
+    panels.legend([Patch(color=_BARS), Line2D([], [], color=VERMILION)], ["cells", "fitted Gaussian"], note)
+    return panels.figure
 
 
 def _components(snapshots: list[dict[str, Any]]) -> list[int]:

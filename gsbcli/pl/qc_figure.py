@@ -9,16 +9,16 @@ from matplotlib.ticker import MaxNLocator
 
 from gsbcli.data import keys
 from gsbcli.errors import UsageError
+from gsbcli.pl.panels import Panels
+from gsbcli.pl.style import BLUE, VERMILION
 
-# Okabe and Ito's colours.
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
 _OUTCOMES = {
-    "kept": _BLUE,
+    "kept": BLUE,
     "empty": "#000000",
     "low_counts": "#E69F00",
     "high_counts": "#CC79A7",
     "few_genes": "#56B4E9",
-    "high_mito": _VERMILION,
+    "high_mito": VERMILION,
 }
 _MEASURES = {
     keys.TOTAL_COUNTS: ("Counts per kept cell", ("min_counts", "max_counts")),
@@ -35,18 +35,16 @@ def qc_figure(cells: ad.AnnData) -> Figure:
     qc, ratio = (cells.uns[keys.PREPROCESSING][part] for part in ("qc", "variance_ratio"))
     measures = [name for name in _MEASURES if name in cells.obs]
     n_panels = 1 + len(measures) + 2 * bool(len(ratio))
-    n_columns = 2 if n_panels == 4 else min(n_panels, 3)
-    n_rows = -(-n_panels // n_columns)
-    figure = Figure(figsize=(4 * n_columns, 3.2 * n_rows), layout="constrained")
-    panels = (figure.add_subplot(n_rows, n_columns, number + 1) for number in range(n_panels))
+    grid = Panels(n_panels, None, (2.55, 2.0), 3, left=0.75)
+    panels = iter(grid.axes)
     _draw_outcomes(next(panels), qc)
     for name in measures:
         _draw_measure(next(panels), cells.obs, name, qc)
     if len(ratio):
         _draw_variance(next(panels), next(panels), 100 * np.asarray(ratio))
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    for axes in grid.axes:
+        axes.locator_params(axis="y", nbins=4)
+    return grid.figure
 
 
 def _label_times(axes: Axes, qc: pd.DataFrame) -> None:
@@ -80,11 +78,11 @@ def _draw_measure(axes: Axes, obs: pd.DataFrame, name: str, qc: pd.DataFrame) ->
         showfliers=False,
         patch_artist=True,
         widths=0.6,
-        boxprops={"facecolor": "#CCE3F0", "edgecolor": _BLUE},
-        medianprops={"color": _BLUE},
+        boxprops={"facecolor": "#CCE3F0", "edgecolor": BLUE},
+        medianprops={"color": BLUE},
     )
     limits = [qc[threshold] for threshold in thresholds if qc[threshold].notna().any()]
-    lines = [axes.hlines(limit, places - 0.45, places + 0.45, _VERMILION, "dashed") for limit in limits]
+    lines = [axes.hlines(limit, places - 0.45, places + 0.45, VERMILION, "dashed") for limit in limits]
     axes.set_title(title)
     axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
     if lines:
@@ -94,10 +92,10 @@ def _draw_measure(axes: Axes, obs: pd.DataFrame, name: str, qc: pd.DataFrame) ->
 
 def _draw_variance(each: Axes, together: Axes, percent: np.ndarray) -> None:
     components = np.arange(1, len(percent) + 1)
-    each.bar(components, percent, color=_BLUE)
+    each.bar(components, percent, color=BLUE)
     each.set_title("Variance explained")
-    together.plot(components, percent.cumsum(), color=_BLUE, marker=".")
+    together.plot(components, percent.cumsum(), color=BLUE, marker=".")
     together.set_title("Cumulative variance explained")
     for axes in (each, together):
         axes.set(xlabel="principal component", ylabel="% of variance", ylim=(0, None))
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))

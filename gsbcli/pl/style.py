@@ -1,51 +1,80 @@
-"""The look that figures share. Colours suit colour-blind readers, and users' text is never read as markup."""
+"""The look that figures share. Users' text is never read as markup."""
 
+import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib import font_manager
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 
 Item = TypeVar("Item")
 
-# Okabe and Ito's colours, with Tol's indigo in place of a yellow that is lost on white.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#000000")
-MARKERS = ("o", "^", "s", "D", "v", "P", "X", "*")
-BLUE, VERMILION = COLOURS[0], COLOURS[5]
-INK, GREY, FAINT = "#1C2733", "#9AA3AD", "#E4E7EB"
-WIDTH = 10.0  # inches
+BLUE, VERMILION = "#0072B2", "#D55E00"
+INK, SOFT, GREY, FAINT = "#1C2733", "#566270", "#9AA3AD", "#E4E7EB"
 
-_TIGHT: dict[str, Any] = {"handlelength": 1.5, "handletextpad": 0.5, "columnspacing": 1.4}
+_FONTS = ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"]
+_PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _SETTINGS: Any = {
-    "text.parse_math": False,
     "svg.fonttype": "none",  # text stays editable
+    "pdf.fonttype": 42,
     "svg.hashsalt": "gsb",  # the same figure gives the same bytes
-    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
-    "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#6B7682",
-    "legend.frameon": False,
-    "text.color": INK,
+    "savefig.dpi": 300,
+    "font.sans-serif": _FONTS,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "axes.edgecolor": SOFT,
     "axes.labelcolor": INK,
-    "xtick.color": "#4A5561",
-    "ytick.color": "#4A5561",
+    "text.color": INK,
+    "xtick.color": SOFT,
+    "ytick.color": SOFT,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
 }
 
 
+@cache
+def _font_family() -> list[str]:
+    """A font is named, because a generic family is looked up again whenever a figure is drawn."""
+    installed = set(font_manager.get_font_names())
+    return list(dict.fromkeys([next(filter(installed.__contains__, _FONTS)), "sans-serif", _FONTS[-1]]))
+
+
 @contextmanager
-def styled() -> Iterator[None]:
-    """Make and save figures inside this. It sets aside the user's matplotlibrc."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+def styled(ax: object = None) -> Iterator[None]:
+    """Draw inside this. It sets aside the user's rcParams for a while, unless `ax` is of their own figure."""
+    own = ["default", _SETTINGS, {"font.family": _font_family()}] if ax is None else []
+    with matplotlib.style.context([*own, _PLAIN_TEXT]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # an SVG's viewer brings its own fonts
         yield
+
+
+class StyledFigure(Figure):
+    """Saves with editable text, and shows itself in a notebook without pyplot or a backend."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=200)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def text_inches(text: str, size: float | str = "medium") -> float:
+    """The width of the longest line."""
+    font = font_manager.FontProperties(size=size)
+    return (
+        max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
+        / 72
+    )
 
 
 def short(text: object, most: int = 28) -> str:
@@ -55,61 +84,10 @@ def short(text: object, most: int = 28) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in cut)
 
 
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.{int(0 < share < 0.01)}%}"
+
+
 def spaced(items: Sequence[Item], most: int) -> list[Item]:
     """All items, or `most` of them evenly spread, with the first and the last."""
     return [items[at] for at in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
-
-
-@dataclass(frozen=True)
-class Group:
-    """Labels that are drawn alike: a common one, or all the rest. Code -1 is an unlabelled cell."""
-
-    name: str
-    codes: list[int]
-    colour: str
-    marker: str
-
-
-def label_groups(names: Sequence[str], shares: np.ndarray, unlabelled: bool) -> list[Group]:
-    """The labels with the largest `shares` each get a colour and a shape."""
-    if not len(names):
-        return [Group("cells", [-1], BLUE, "o")]
-    order = np.argsort(-shares, kind="stable").tolist()
-    common, rest = sorted(order[: len(COLOURS)]), order[len(COLOURS) :]
-    groups = [Group(short(names[c]), [c], *look) for c, *look in zip(common, COLOURS, MARKERS, strict=False)]
-    words = [f"{len(rest)} other labels"] if len(rest) > 1 else [short(names[code]) for code in rest]
-    words += ["unlabelled"] * unlabelled
-    return groups + ([Group(" or ".join(words), [*rest, -1], GREY, ".")] if words else [])
-
-
-def panels(count: int, columns: int, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """`count` axes in even rows of at most `columns`, each row `height` inches."""
-    rows = -(-count // columns)
-    across = -(-count // rows)
-    width = min(WIDTH, 1.6 * WIDTH * across / columns)
-    figure = Figure(figsize=(width, rows * height + 0.6), layout="constrained")
-    grid = figure.subplots(rows, across, squeeze=False, **shared).ravel().tolist()
-    for spare in range(count, len(grid)):
-        grid[spare].remove()
-        grid[spare - across].xaxis.set_tick_params(labelbottom=True)
-    return figure, grid[:count]
-
-
-def add_legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
-    """Above the panels. matplotlib drops a name that starts with an underscore, so the text is set later."""
-    inches, room = [0.5 + 0.07 * len(name) for name in names], figure.get_figwidth()
-    columns = len(names) if sum(inches) <= room else max(1, int(room / max(inches)))
-    stand_ins = ["label"] * len(names)
-    legend = figure.legend(handles, stand_ins, loc="outside upper center", ncols=columns, **_TIGHT)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(name)
-
-
-def group_legend(figure: Figure, groups: Sequence[Group]) -> None:
-    handles = [Line2D([], [], color=group.colour, marker=group.marker, linestyle="") for group in groups]
-    add_legend(figure, handles, [group.name for group in groups])
-
-
-def draw_points(axes: Axes, points: np.ndarray, size: float = 7, **look: Any) -> Any:
-    """Points go into an SVG as an image: thousands of them would make it slow to open and to edit."""
-    return axes.scatter(points[:, 0], points[:, 1], s=size, linewidths=0, rasterized=True, **look)

@@ -1,99 +1,86 @@
-"""Each cell's fate probabilities, and their means by starting label."""
+"""Each cell's fate probabilities, what they assume, and their means by starting label."""
 
+from collections.abc import Mapping
 from typing import Any
 
-import anndata as ad
 import numpy as np
-import pandas as pd
-from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
 
 from gsbcli.data import keys
-from gsbcli.io.artifacts.h5ad import details_of
-from gsbcli.neighbours import subsample
-from gsbcli.pl.style import INK, WIDTH, draw_points, panels, short
-from gsbcli.report.parts import Section, picture, table
-from gsbcli.report.scene import Scene
+from gsbcli.pl.fates_figure import (
+    MOST_LABELS,
+    MOST_MAPS,
+    Fates,
+    draw_by_label,
+    draw_likeliest,
+    draw_probabilities,
+    reached,
+)
+from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.style import percent, short
+from gsbcli.report.parts import PageSection, arms_table, of_arm, picture
 
-_MOST_MAPS, _MOST_LABELS, _MOST_CELLS = 12, 16, 2500
-_LEAST_SHARE = 0.001
-_PALE_TO_DARK = LinearSegmentedColormap.from_list("fates", ["#D9D3C4", "#56B4E9", "#0072B2", "#1B1464"])
+_MEANINGS = {
+    keys.DYING: "leaves no descendants, by the growth rates that were given",
+    keys.UNLABELLED: "ends in cells that have no label",
+}
 
 
-def fate_shares(fates: ad.AnnData) -> pd.Series:
-    """The mean probability of each fate, by its position, the largest first."""
-    shares = np.average(fates.obsm[keys.FATES].to_numpy(), axis=0, weights=fates.obs[keys.WEIGHT])
-    return pd.Series(shares).sort_values(ascending=False, kind="stable")
+def fates_section(arms: Mapping[Arm, Fates], data: PlotData) -> PageSection:
+    first, names = next(iter(arms.values())), reached(arms)
+    word = first.word
+    section = PageSection("fates", f"{word.title()}s", _lead(arms))
+    for arm, one in arms.items():
+        section.notes += [of_arm(arm, note) for note in _notes(one)]
+        section.warnings += [of_arm(arm, short(text, 600)) for text in one.details.get("warnings") or ()]
 
-
-def fates_section(fates: ad.AnnData, scene: Scene | None) -> Section:
-    made, shares = details_of(fates), fate_shares(fates)
-    backward, names = made["end"] < made["starts"][0], made["labels"]
-    word = "origin" if backward else "fate"
-    reached = shares.index[shares >= min(_LEAST_SHARE, shares.max())].tolist()
-    section = Section("fates", f"{word.title()}s")
-    section.lead = (
-        f"Each cell's probability of {'having had' if backward else 'having'} each label at time "
-        f"{made['end']:g}, from {made['samples']:,} paths for each of {fates.n_obs:,} cells, "
-        f"at noise {made['noise']:.3g}."
-    )
-    if scene is not None:
-        caption = f"Starting cells, coloured by the probability of each {word}. The titles give the mean."
-        caption += f" These are the {_MOST_MAPS} likeliest of {len(reached)}." * (len(reached) > _MOST_MAPS)
-        section.pictures.append(
-            picture(f"{word}s", _maps(fates, scene, shares[reached[:_MOST_MAPS]]), caption)
-        )
-    if fates.obs[keys.LABEL].notna().any():
+    caption = f"Each cell in the colour of its likeliest {word}, and paler where another is nearly as likely."
+    caption += " The legend gives the mean probabilities." * (len(arms) == 1)
+    section.pictures.append(picture(f"likeliest_{word}s", draw_likeliest(arms, data), caption))
+    shown = names[: MOST_MAPS // len(arms)]
+    caption = f"The probability of each {word}. The titles give the mean."
+    caption += f" These are the {len(shown)} likeliest of {len(names)}." * (len(names) > len(shown))
+    section.pictures.append(picture(f"{word}s", draw_probabilities(arms, data, shown), caption))
+    if any(one.cells.labels is not None and one.cells.labels.notna().any() for one in arms.values()):
         caption = f"The mean probability of each {word} in per cent, by the label that cells start with."
-        caption += f" At most {_MOST_LABELS} of each are shown." * (len(names) > _MOST_LABELS)
-        section.pictures.append(
-            picture(f"{word}s_by_label", _by_label(fates, reached[:_MOST_LABELS], word), caption)
-        )
-    likeliest = np.bincount(fates.obsm[keys.FATES].to_numpy().argmax(axis=1), minlength=len(names))
-    rows = [(short(names[code], 60), float(shares[code]), int(likeliest[code])) for code in reached]
+        caption += f" At most {MOST_LABELS} of each are shown." * (len(first.shares) > MOST_LABELS)
+        section.pictures.append(picture(f"{word}s_by_label", draw_by_label(arms), caption))
+    columns = (word, "mean probability", "cells for which it is likeliest")
     section.tables.append(
-        table(f"All {word}s", (word, "mean probability", "cells for which it is likeliest"), rows)
+        arms_table(f"All {word}s", columns, {arm: _rows(one, names) for arm, one in arms.items()})
     )
     return section
 
 
-def _maps(fates: ad.AnnData, scene: Scene, shares: pd.Series) -> Figure:
-    made, few = details_of(fates), subsample(fates.n_obs, _MOST_CELLS, scene.rng)
-    few = scene.rng.permutation(few)  # so that no time point covers the others
-    points = scene.project(np.asarray(fates.obsm[made["use_rep"]])[few], fates.obs[keys.TIME].to_numpy()[few])
-    values = fates.obsm[keys.FATES].to_numpy()[few]
-    figure, grid = panels(len(shares), 4, 2.6 if len(shares) < 4 else 2.1, sharex=True, sharey=True)
-    for axes, (code, share) in zip(grid, shares.to_dict().items(), strict=True):
-        scene.draw_frame(axes, f"{short(made['labels'][code], 22)} ({share:.{int(share < 0.01)}%})")
-        axes.set(xlim=scene.observed_limits[0], ylim=scene.observed_limits[1])
-        drawn = draw_points(axes, points, c=values[:, code], cmap=_PALE_TO_DARK, vmin=0, vmax=1)
-    figure.colorbar(drawn, ax=grid, label="probability", shrink=0.7, aspect=25, pad=0.02)
-    figure.supxlabel(scene.axis_names[0], fontsize="medium")
-    figure.supylabel(scene.axis_names[1], fontsize="medium")
-    return figure
+def _lead(arms: Mapping[Arm, Fates]) -> str:
+    first = next(iter(arms.values()))
+    details, ends = first.details, {one.details["end"] for one in arms.values()}
+    method = (
+        f"{details['samples']:,} paths each" if details.get("samples") else "the couplings between snapshots"
+    )
+    return (
+        f"The probability of {'having had' if first.word == 'origin' else 'having'} each label at "
+        + (f"time {details['end']:g}" if len(ends) == 1 else "each condition's last time")
+        + f", for {sum(len(one.weights) for one in arms.values()):,} cells, "
+        + f"from {method} at noise {details['noise']:.3g}."
+    )
 
 
-def _by_label(fates: ad.AnnData, codes: list[int], word: str) -> Figure:
-    labels, weights = fates.obs[keys.LABEL], fates.obs[keys.WEIGHT].to_numpy()
-    counts = labels.value_counts()
-    counts = counts[counts > 0].head(_MOST_LABELS).sort_index()
-    codes, names = sorted(codes), details_of(fates)["labels"]
-    values = fates.obsm[keys.FATES].to_numpy()[:, codes]
-    members = [(labels == label).to_numpy() for label in counts.index]
-    means = np.array([weights[own] @ values[own] / max(weights[own].sum(), 1e-300) for own in members])
-    slanted = len(codes) > 6 or max(len(names[code]) for code in codes) > 10
-    size = min(WIDTH, 3 + 0.8 * len(codes)), 0.9 + 1.1 * slanted + 0.32 * len(counts)
-    figure = Figure(figsize=size, layout="constrained")
-    axes = figure.add_subplot()
-    axes.pcolormesh(means, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
-    for (row, column), mean in np.ndenumerate(means):
-        if mean >= 0.005:
-            colour = "white" if mean > 0.55 else INK
-            axes.text(column + 0.5, row + 0.5, f"{100 * mean:.0f}", ha="center", va="center", color=colour)
-    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-    axes.set_xticks(np.arange(len(codes)) + 0.5, [short(names[code]) for code in codes], **slant)
-    axes.set_yticks(np.arange(len(counts)) + 0.5, [f"{short(name)} ({n:,})" for name, n in counts.items()])
-    axes.set(xlabel=word, ylabel="start (cells)", ylim=(len(counts), 0))
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    return figure
+def _notes(fates: Fates) -> list[str]:
+    details = fates.details
+    notes = [short(details["proportions_reason"], 600)] if details.get("proportions_reason") else []
+    if terminal := details.get("terminal"):
+        notes.append(f"Cells of these terminal labels stay what they are: {short(', '.join(terminal), 400)}.")
+    for name, meaning in _MEANINGS.items():
+        if fates.word == "fate" and fates.shares.get(name, 0) > 0:
+            notes.append(
+                f"{percent(fates.shares[name])} of the probability {meaning}, and is shown as “{name}”."
+            )
+    return notes
+
+
+def _rows(fates: Fates, names: list[str]) -> list[tuple[Any, ...]]:
+    counts = np.bincount(fates.probabilities.argmax(axis=1), minlength=len(fates.shares))
+    likeliest = dict(zip(fates.shares.index, counts.tolist(), strict=True))
+    return [
+        (short(name, 60), float(fates.shares[name]), likeliest[name]) for name in names if name in likeliest
+    ]

@@ -1,8 +1,9 @@
 """Find the results in a folder by their recorded kind, and keep those that belong together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
@@ -11,24 +12,38 @@ from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.artifacts.kinds import kind_of_yaml, read_record
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.io.provenance import has_changed, is_made_from
 from gsbcli.log import warn
+from gsbcli.pl.plot_data import Arm
+from gsbcli.pl.sources import belongs, open_result
 
-# The names that `gsb run` gives, each kind after those that it is made from.
+Value = TypeVar("Value")
+
+MOST_ARMS = 6
+# The names that `gsb run` gives. The model comes first, as the others must go with it.
 USUAL_NAMES = {
-    "cells": "cells.h5ad",
     "model": "model.h5ad",
+    "cells": "cells.h5ad",
     "prediction": "prediction.h5ad",
     "metrics": "metrics.yaml",
     "validation": "validation.yaml",
     "fates": "fates.h5ad",
     "drivers": "drivers.csv",
+    "comparison": "comparison.csv",
 }
-_DRIVERS_HEADER = b"fate,gene,correlation,"
+_CSV_HEADERS = {
+    "drivers": (b"fate,gene,correlation,", b"condition,fate,gene,correlation,"),
+    "comparison": (b"condition,baseline,start_label,",),
+}
+_SECOND_FILES = {"drivers": ("trends",), "comparison": ("distances", "genes")}
+_TABLE_SOURCES = {"drivers": "fates", "comparison": "model"}
 _MODEL_DETAILS = ("use_rep", "n_dims", "times", "trainer", "reference", "label_key", "gaussian_prior")
+_COPYING_SECONDS = 3  # by which the files of a copied folder may be out of order
+_OTHER_MODEL = "it comes from another model than the one shown"
 
 
 @dataclass(frozen=True)
-class Result:
+class ResultFile:
     path: Path
     record: dict[str, Any]
     content: dict[str, Any] = field(default_factory=dict)  # of a YAML file
@@ -41,43 +56,61 @@ class Result:
     def input_names(self) -> list[str]:
         return [Path(name).name for name in self.record.get("inputs") or []]
 
+    @property
+    def changed_at(self) -> float:
+        return self.path.stat().st_mtime
+
+    def comes_from(self, source: "ResultFile") -> bool:
+        """By their ids, or else by the name of its first input."""
+        known = is_made_from(self.record, source.record)
+        return source.path.name in self.input_names[:1] if known is None else known
+
 
 @dataclass(frozen=True)
 class Folder:
     path: Path
-    results: dict[str, Result]  # by kind
-    left_out: list[str]  # a sentence for each file that is not shown
+    results: dict[str, ResultFile] = field(default_factory=dict)  # by kind
+    passed_over: list[str] = field(default_factory=list)  # a sentence for each file of a kind that is taken
+    mismatches: list[str] = field(default_factory=list)  # and for each that is, or may be, of another run
 
     @property
     def files(self) -> list[Path]:
-        trends = [sibling_path(self.results["drivers"].path, "trends")] if "drivers" in self.results else []
-        return [result.path for result in self.results.values()] + trends
+        seconds = [(kind, part) for kind in self.results for part in _SECOND_FILES.get(kind, ())]
+        return [result.path for result in self.results.values()] + [
+            sibling_path(self.results[kind].path, part) for kind, part in seconds
+        ]
+
+    @property
+    def conditions(self) -> list[str]:
+        return next(filter(None, (one.details.get("conditions") for one in self.results.values())), [])
+
+    def content(self, kind: str) -> dict[str, Any]:
+        return self.results[kind].content if kind in self.results else {}
+
+    def first_arms(self, arms: Mapping[Arm, Value]) -> dict[Arm, Value]:
+        """The conditions that figures have room for."""
+        beyond = self.conditions[MOST_ARMS:]
+        return dict([(arm, value) for arm, value in arms.items() if arm not in beyond][:MOST_ARMS])
 
 
 def read_folder(path: Path) -> Folder:
     check_input(path, folder_allowed=True)
     if not path.is_dir():
         raise UsageError(f"{path} is a file. Give the folder that holds the results, such as {path.parent}.")
-    found, folder = _by_kind(path), Folder(path, {}, [])
-    strangers: set[str] = set()
-    for kind, usual in USUAL_NAMES.items():
-        taken = {result.path.name for result in folder.results.values()}
-        ranked = sorted(
-            found.get(kind, []),
-            key=lambda one: (
-                one.path.name != usual,
-                not taken.intersection(one.input_names[:1]),
-                -one.path.stat().st_mtime_ns,
-            ),
-        )
-        for result in ranked:
+    found, folder = _by_kind(path), Folder(path)
+    strangers: list[ResultFile] = []
+    for kind in USUAL_NAMES:
+        for result in sorted(found.get(kind, []), key=lambda one: _preference(one, folder)):
             name = result.path.name
             if kind in folder.results:
-                folder.left_out.append(f"{name} is left out, in favour of {folder.results[kind].path.name}.")
-            elif strangers.intersection(result.input_names[:1]) or _of_other_model(kind, result, folder):
-                strangers.add(name)
-                folder.left_out.append(f"{name} is left out: it comes from another model than the one shown.")
+                folder.passed_over.append(
+                    f"{name} is left out, in favour of {folder.results[kind].path.name}."
+                )
+            elif reason := _mismatch(result, folder, strangers):
+                strangers.append(result)
+                folder.mismatches.append(f"{name} is left out: {reason}.")
             else:
+                folder.mismatches.extend(_doubts(result, folder))
                 folder.results[kind] = result
     if not folder.results:
         raise UsageError(
@@ -87,25 +120,82 @@ def read_folder(path: Path) -> Folder:
     return folder
 
 
-def _of_other_model(kind: str, result: Result, folder: Folder) -> bool:
-    model = folder.results.get("model")
-    if kind == "drivers":  # a CSV file has no record, but it goes with the fates
-        return "fates" not in folder.results and any(USUAL_NAMES["fates"] in line for line in folder.left_out)
-    if model is None or kind not in ("prediction", "fates"):
-        return False
-    noises = model.details["noise"]
-    same_noise = result.details["noise"] in (noises, float(f"{sum(noises) / len(noises):.6g}"))
-    source = result.input_names[0] if result.input_names else model.path.name
-    sibling = source != model.path.name and model.path.with_name(source).is_file()
+def _preference(result: ResultFile, folder: Folder) -> tuple[bool, bool, bool, float]:
+    kind, model = result.record["kind"], folder.results.get("model")
     return (
-        sibling
-        or not same_noise
-        or any(result.details.get(k) != model.details.get(k) for k in _MODEL_DETAILS)
+        not (kind == "cells" and model and model.comes_from(result)),
+        result.path.name != USUAL_NAMES[kind],
+        not any(map(result.comes_from, folder.results.values())),
+        -result.changed_at,
     )
 
 
-def _by_kind(folder: Path) -> dict[str, list[Result]]:
-    found: dict[str, list[Result]] = {}
+def _mismatch(result: ResultFile, folder: Folder, strangers: list[ResultFile]) -> str | None:
+    """Why a file does not go with those that were chosen before it."""
+    kind, model, cells = result.record["kind"], folder.results.get("model"), folder.results.get("cells")
+    if kind in _TABLE_SOURCES:  # a CSV file has no record, but it goes with its source
+        source = _TABLE_SOURCES[kind]
+        lost = source not in folder.results and any(one.record["kind"] == source for one in strangers)
+        return _OTHER_MODEL if lost else None
+    if kind == "cells":
+        return "it is not what the model was fitted on" if model and not _has_cells(result, model) else None
+    for stranger in filter(result.comes_from, strangers):
+        if stranger.record["kind"] != "cells":
+            return _OTHER_MODEL
+        if result.changed_at >= stranger.changed_at or is_made_from(result.record, stranger.record):
+            return "it comes from other cells than the model does"
+    if kind == "metrics" and (prediction := folder.results.get("prediction")):
+        known = is_made_from(result.record, prediction.record)
+        return "it scores another prediction than the one shown" if known is False else None
+    if kind in ("prediction", "fates") and model:
+        return None if _goes_with(result, model, cells) else _OTHER_MODEL
+    if kind in ("prediction", "fates") and cells and not _has_cells(cells, result):
+        return f"it was not made from {cells.path.name}"
+    return None
+
+
+def _has_cells(cells: ResultFile, result: ResultFile) -> bool:
+    return is_made_from(result.record, cells.record) or belongs(
+        open_result(result.path, result.record["kind"]), open_result(cells.path, "cells").adata
+    )
+
+
+def _goes_with(result: ResultFile, model: ResultFile, cells: ResultFile | None) -> bool:
+    if cells and result.comes_from(cells):  # fates that needed no model
+        return _has_cells(cells, result)
+    if (known := is_made_from(result.record, model.record)) is not None:
+        return known
+    noises = model.details["noise"]
+    usual = (noises, float(f"{sum(noises) / len(noises):.6g}"))
+    source = result.input_names[0] if result.input_names else model.path.name
+    return (
+        not (source != model.path.name and model.path.with_name(source).is_file())
+        and (result.details.get("method") == "couplings" or result.details["noise"] in usual)
+        and all(
+            result.details[key] == model.details.get(key) for key in _MODEL_DETAILS if key in result.details
+        )
+        and not has_changed(result.details, open_result(model.path, "model").adata)
+    )
+
+
+def _doubts(result: ResultFile, folder: Folder) -> list[str]:
+    """For a file that is shown, though it may be of another run."""
+    kind, name, model = result.record["kind"], result.path.name, folder.results.get("model")
+    source = folder.results.get(_TABLE_SOURCES.get(kind, ""))
+    if source and result.changed_at < source.changed_at - _COPYING_SECONDS:
+        return [f"{name} is older than {source.path.name}, so it may come from an earlier run."]
+    if kind == "cells" and model and is_made_from(model.record, result.record) is False:
+        return [f"{name} is not the very file that the model was fitted on, though it has the same cells."]
+    ids = [next(iter(one.record.get("input_ids") or []), None) for one in (result, model or result)]
+    if kind == "validation" and all(ids) and ids[0] != ids[1]:
+        return [
+            f"{name} comes from another cells file than the model does, so its verdict may not hold for it."
+        ]
+    return []
+
+
+def _by_kind(folder: Path) -> dict[str, list[ResultFile]]:
+    found: dict[str, list[ResultFile]] = {}
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "outdated_")) or not path.is_file():
             continue
@@ -121,15 +211,23 @@ def _by_kind(folder: Path) -> dict[str, list[Result]]:
     return found
 
 
-def _read(path: Path) -> Result | None:
+def _read(path: Path) -> ResultFile | None:
     if path.suffix == ".h5ad":
         record = read_record(path)
         check_record(record, (), str(path))
-        return Result(path, record) if record.get("kind") else None
+        return ResultFile(path, record) if record.get("kind") else None
     if path.suffix in (".yaml", ".yml") and kind_of_yaml(path) in ("metrics", "validation"):
         content = read_artifact(path)
-        return Result(path, content[keys.RECORD], content)
+        return ResultFile(path, content[keys.RECORD], content)
     if path.suffix == ".csv":
         with path.open("rb") as file:
-            return Result(path, {"kind": "drivers"}) if file.read(100).startswith(_DRIVERS_HEADER) else None
+            header = file.read(100)
+        return next(
+            (
+                ResultFile(path, {"kind": kind})
+                for kind, starts in _CSV_HEADERS.items()
+                if header.startswith(starts)
+            ),
+            None,
+        )
     return None

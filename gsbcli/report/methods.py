@@ -4,22 +4,22 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import anndata as ad
-import pandas as pd
-from matplotlib.figure import Figure
 
 from gsbcli.data import keys
 from gsbcli.model.fitted import Model
+from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.qc_figure import qc_figure
-from gsbcli.pl.style import BLUE, GREY, VERMILION, add_legend, panels, short, spaced
+from gsbcli.pl.style import short, spaced
+from gsbcli.pl.training_figure import draw_training
 from gsbcli.report.folder import Folder
-from gsbcli.report.parts import Section, picture, table
+from gsbcli.report.parts import PageSection, arms_table, of_arm, picture, table
 
 _MOST_QC_TIMES, _MOST_INTERVALS, _MOST_NOTES = 30, 12, 10
 _COUNTED = ("cells", "empty", "low_counts", "high_counts", "few_genes", "high_mito", "kept")
 
 
-def qc_section(cells: ad.AnnData | None) -> Section:
-    section = Section("qc", "Quality control")
+def qc_section(cells: ad.AnnData | None) -> PageSection:
+    section = PageSection("qc", "Quality control")
     if cells is None or keys.PREPROCESSING not in cells.uns:
         section.absent = "`gsb preprocess` records quality control in its cells file."
         return section
@@ -47,33 +47,46 @@ def qc_section(cells: ad.AnnData | None) -> Section:
     return section
 
 
-def training_section(model: Model | None) -> Section:
-    section = Section("training", "Training")
-    if model is None:
+def training_section(models: Mapping[Arm, Model]) -> PageSection:
+    section = PageSection("training", "Training")
+    histories = {
+        arm: one.history for arm, one in models.items() if one.history is not None and len(one.history)
+    }
+    if not models:
         section.absent = "`gsb fit` makes the model, which holds its training curves."
-    elif model.history is None or not len(model.history):
+    elif not histories:
         section.absent = (
             "This model is the Gaussian bridge alone. `gsb fit --trainer matching` trains networks on it."
         )
     else:
-        history = model.history
         section.lead = (
             "The loss on cells that were kept out of training. Below 1 is better than before training."
         )
-        intervals = list(history.groupby(["start", "end"]))
+        intervals = [
+            (of_arm(arm and short(arm, 14), f"{start:g} to {end:g}"), rows)
+            for arm, history in histories.items()
+            for (start, end), rows in history.groupby(["start", "end"])
+        ]
         caption = (
             "The loss at each check, relative to its value before training. Training stops once it no longer "
+            "falls, and goes on from the best check with all cells."
         )
-        caption += "falls, and goes on from the best check with all cells."
         caption += f" {_MOST_INTERVALS} of {len(intervals)} intervals are drawn." * (
             len(intervals) > _MOST_INTERVALS
         )
-        section.pictures.append(picture("training", _curves(spaced(intervals, _MOST_INTERVALS)), caption))
-        rows = [
-            (f"{row.start:g} to {row.end:g}", row.direction, row.step, _gain(row.held_out_loss))
-            for row in history[history["final"]].itertuples()
-        ]
-        section.tables.append(table("What training gained", ("interval", "direction", "steps", "gain"), rows))
+        section.pictures.append(
+            picture("training", draw_training(dict(spaced(intervals, _MOST_INTERVALS))), caption)
+        )
+        gains = {
+            arm: [
+                (f"{row.start:g} to {row.end:g}", row.direction, row.step, _gain(row.held_out_loss))
+                for row in history[history["final"]].itertuples()
+            ]
+            for arm, history in histories.items()
+        }
+        section.tables.append(
+            arms_table("What training gained", ("interval", "direction", "steps", "gain"), gains)
+        )
     return section
 
 
@@ -81,30 +94,9 @@ def _gain(loss: float) -> str:
     return f"{1 - loss:.1%} lower loss" if loss < 1 else "none beyond chance, so the untrained model was kept"
 
 
-def _curves(intervals: list[tuple[Any, pd.DataFrame]]) -> Figure:
-    figure, grid = panels(len(intervals), 4, 1.9)
-    for axes, ((start, end), rows) in zip(grid, intervals, strict=True):
-        axes.axhline(1, color=GREY, linewidth=0.8)
-        for direction, colour, dashes in (("forward", BLUE, "solid"), ("backward", VERMILION, "dashed")):
-            own = rows[(rows["direction"] == direction) & ~rows["final"]]
-            own = own.iloc[spaced(range(len(own)), 200)]
-            if len(own):
-                axes.plot(
-                    [0, *own["step"]], [1, *own["held_out_loss"]], color=colour, ls=dashes, label=direction
-                )
-        axes.set_title(f"{start:g} to {end:g}")
-        axes.locator_params(nbins=4)
-    figure.supxlabel("step", fontsize="medium")
-    figure.supylabel("held-out loss", fontsize="medium")
-    handles, names = grid[0].get_legend_handles_labels()
-    if names:
-        add_legend(figure, handles, names)
-    return figure
-
-
-def settings_section(folder: Folder) -> Section:
-    section = Section("settings", "Settings", "What each file records of how it was made.")
-    section.warnings = [short(line, 300) for line in folder.left_out[:_MOST_NOTES]]
+def settings_section(folder: Folder) -> PageSection:
+    section = PageSection("settings", "Settings", "What each file records of how it was made.")
+    section.warnings = [short(line, 300) for line in folder.passed_over[:_MOST_NOTES]]
     for kind, result in folder.results.items():
         recorded = dict(result.record.get("settings", {}), versions=result.record.get("versions", {}))
         if rows := list(_flat(recorded | {"inputs": result.input_names})):

@@ -2,17 +2,18 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.style import short
 
-# There are at most 13 figures, so these and the caps on tables keep a page under 10 MB.
-_MOST_FIGURE_BYTES = 450_000
-_RESOLUTIONS = (300, 220, 150, 100, 50)
+# Only the six maps come near this size, so it and the caps on tables keep a page under 10 MB.
+_MOST_FIGURE_BYTES = 850_000
+_RESOLUTIONS = (170, 120, 80)
 _MOST_ROWS = 150
 
 
@@ -36,38 +37,50 @@ def picture(name: str, figure: Figure, caption: str) -> Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     title: str
     columns: Sequence[str]
     rows: list[list[str]]
     numeric: list[bool]
 
 
-def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Table:
+def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> PageTable:
     every = list(rows)
     if len(every) > _MOST_ROWS:
         title += f" (the first {_MOST_ROWS} of {len(every):,} rows)"
     numeric = [not any(isinstance(row[at], str) for row in every) for at in range(len(columns))]
-    return Table(title, columns, [[_cell(value) for value in row] for row in every[:_MOST_ROWS]], numeric)
+    return PageTable(title, columns, [[_cell(value) for value in row] for row in every[:_MOST_ROWS]], numeric)
+
+
+def arms_table(title: str, columns: Sequence[str], rows: Mapping[Arm, Iterable[Sequence[Any]]]) -> PageTable:
+    """With a first column for the condition, if there are any."""
+    if None in rows:
+        return table(title, columns, rows[None])
+    return table(title, ("condition", *columns), [(arm, *row) for arm, own in rows.items() for row in own])
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+        return "–" if value != value else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else short(value, 160)
 
 
+def of_arm(arm: Arm, text: str) -> str:
+    return text if arm is None else f"{short(arm, 60)}: {text}"
+
+
 @dataclass
-class Section:
+class PageSection:
     """Text between backticks in `absent` is set as code, so it must never hold a user's words."""
 
     anchor: str
     title: str
     lead: str = ""
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     viewer: dict[str, Any] | None = None
     pictures: list[Picture] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
     absent: str = ""  # what is missing, and the command that adds it
 
     @property

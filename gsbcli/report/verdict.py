@@ -1,48 +1,74 @@
 """The opening of the report: how far to trust the model, in words."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gsbcli.analysis.evaluation.verdicts import NO_BETTER
+from gsbcli.analysis.evaluation.verdicts import BETTER, NO_BETTER, NOT_TESTED, PARTLY_BETTER, grade, overall
 from gsbcli.errors import listing
+from gsbcli.pl.plot_data import Arm
+from gsbcli.pl.validation_figure import Entry, clones_by_arm, entries_by_arm
 from gsbcli.report.folder import Folder
+from gsbcli.report.parts import of_arm
+
+Point = tuple[str, str]  # a topic, and what is known of it; backticks in that mark code
+_LOOKS = {
+    BETTER: ("good", "✓"),
+    PARTLY_BETTER: ("mixed", "◐"),
+    NO_BETTER: ("poor", "✕"),
+    NOT_TESTED: ("untested", "○"),
+}
 
 
 @dataclass(frozen=True)
 class Verdict:
-    level: str  # good, mixed, poor or untested
+    tone: str  # a class of page.css
+    grade: str
     headline: str
-    points: list[tuple[str, str]]  # a topic, and what is known of it; backticks mark code
+    points: list[Point]
 
 
-def judged_times(folder: Folder) -> list[dict[str, Any]]:
+def judged_times(folder: Folder) -> list[Entry]:
     """The entries that the verdict rests on: those of the validation, or else of the evaluation."""
-    found = (
-        folder.results[kind].content["times"] for kind in ("validation", "metrics") if kind in folder.results
+    return list(folder.content("validation").get("times") or folder.content("metrics").get("times") or [])
+
+
+def find_verdict(folder: Folder, fates: Mapping[Arm, Mapping[str, Any]]) -> Verdict:
+    """`fates` has the details of each condition's fates."""
+    entries, validated = judged_times(folder), clones_by_arm(folder.content("validation"))
+    word, headline = overall(entries)
+    points = [("To test it", _how_to_test(folder))] if word == NOT_TESTED else list(_by_time(entries))
+    points += _other_settings(folder)
+    points += [_noise(arm, details, validated.get(arm)) for arm, details in folder.first_arms(fates).items()]
+    clones = [*validated.items(), *((arm, one["clones"]) for arm, one in fates.items() if one.get("clones"))]
+    about_clones = [(of_arm(arm, "Clones"), _judged_by_clones(one)) for arm, one in clones]
+    if not (failed := [arm for arm, one in clones if not _beats_composition(one)]):
+        tone, sign = _LOOKS[word]
+        return Verdict(tone, f"{sign} Verdict: {word}", headline, points + about_clones)
+    # Fates are what a reader acts on, so their failure comes before any success of the populations.
+    where = "" if failed[0] is None else f" in {listing(dict.fromkeys(failed), 4)}"
+    first = (
+        f"On your own clones{where}, the fates do not beat giving every cell the population's composition."
     )
-    return next(filter(None, found), [])
+    tone, sign = _LOOKS[NO_BETTER]
+    populations = ("Populations", f"Verdict: {word}. {headline}")
+    return Verdict(
+        tone, f"{sign} Verdict on fates: {NO_BETTER}", first, [*about_clones, populations, *points]
+    )
 
 
-def find_verdict(folder: Folder) -> Verdict:
-    entries = judged_times(folder)
-    unseen = [entry for entry in entries if not entry["seen_in_training"]]
-    compared = [e for e in unseen if {"previous_snapshot", "next_snapshot"} & set(e["controls"])]
-    if compared:
-        level, headline, points = _tested(compared)
-    else:
-        level, headline = "untested", _untested(entries, unseen)
-        points = [("To test it", _how_to_test(folder))]
-    return Verdict(level, headline, points + _other_settings(folder) + _about_fates(folder))
+def _beats_composition(clones: Entry) -> bool:
+    """The first release recorded only the sentence."""
+    return bool(clones.get("beats_composition", "fates are better" in clones["verdict"]))
 
 
-def _untested(entries: list[dict[str, Any]], unseen: list[dict[str, Any]]) -> str:
-    if unseen:
-        return "The left-out times have no neighbouring snapshot to be compared with."
-    if entries:
-        return "Every time was seen in training, so this shows how the model fits, not how it predicts."
-    return "No prediction has been compared with observed cells yet."
+def _judged_by_clones(clones: Entry) -> str:
+    if "brier" not in clones:
+        return str(clones["verdict"])
+    scores = f"Brier score {clones['brier']:.3f} against {clones['control_brier']:.3f}; lower is better"
+    return f"Judged by sister cells, {clones['verdict']} ({scores})."
 
 
 def _how_to_test(folder: Folder) -> str:
@@ -54,36 +80,19 @@ def _how_to_test(folder: Folder) -> str:
     return "`gsb validate` leaves out each inner time in turn, and predicts it from the others."
 
 
-def _tested(entries: list[dict[str, Any]]) -> tuple[str, str, list[tuple[str, str]]]:
-    by_verdict: dict[str, list[float]] = {}
-    for entry in entries:
-        by_verdict.setdefault(entry["verdict"], []).append(entry["time"])
-    points = [
-        (f"Time{'s' * (len(times) > 1)} {listing(times, 8)}", f"{words[0].upper()}{words[1:]}.")
-        for words, times in by_verdict.items()
-    ]
-    count, wins = len(entries), sum(entry["verdict"].startswith("better") for entry in entries)
-    every = (
-        "the left-out time"
-        if count == 1
-        else "both left-out times"
-        if count == 2
-        else f"all {count} left-out times"
-    )
-    if wins == count:
-        return "good", f"The model predicts {every} better than the neighbouring snapshots do.", points
-    if wins:
-        return (
-            "mixed",
-            f"The model beats the neighbouring snapshots at {wins} of {count} left-out times.",
-            points,
-        )
-    if all(entry["verdict"].startswith(NO_BETTER) for entry in entries):
-        return "poor", f"At {every}, the model is {NO_BETTER}.", points
-    return "mixed", "The model does not clearly beat the neighbouring snapshots at any left-out time.", points
+def _by_time(entries: Sequence[Entry]) -> Iterator[Point]:
+    for arm, tested in entries_by_arm([entry for entry in entries if grade(entry) != NOT_TESTED]).items():
+        by_verdict: dict[str, list[float]] = {}
+        for entry in tested:
+            by_verdict.setdefault(entry["verdict"], []).append(entry["time"])
+        for words, times in by_verdict.items():
+            yield (
+                of_arm(arm, f"Time{'s' * (len(times) > 1)} {listing(times, 8)}"),
+                f"{words[0].upper()}{words[1:]}.",
+            )
 
 
-def _other_settings(folder: Folder) -> list[tuple[str, str]]:
+def _other_settings(folder: Folder) -> list[Point]:
     """Validation fits its own models, which may not be like the one that is shown."""
     if not {"validation", "model"} <= set(folder.results):
         return []
@@ -92,7 +101,7 @@ def _other_settings(folder: Folder) -> list[tuple[str, str]]:
     differs = {
         "trainer": tested["fit"]["trainer"] != fitted["fit"]["trainer"],
         "reference": tested["reference"] != fitted["reference"],
-        "noise": validation.content["noise"] not in (None, fitted["noise"])
+        "noise": validation.content.get("noise") not in (None, fitted["noise"])
         and bool(validation.content["times"]),
         "growth": tested["growth"] != fitted["growth"],
     }
@@ -102,25 +111,22 @@ def _other_settings(folder: Folder) -> list[tuple[str, str]]:
     )
 
 
-def _about_fates(folder: Folder) -> list[tuple[str, str]]:
-    fates, validation, points = folder.results.get("fates"), folder.results.get("validation"), []
-    clones = validation.content.get("clones") if validation else None
-    if clones:
-        scores = f"Brier score {clones['brier']:.3f} against {clones['control_brier']:.3f}; lower is better"
-        points.append(("Clones", f"Judged by sister cells, {clones['verdict']} ({scores})."))
-    if fates is None:
-        return points
-    noise = fates.details["noise"]
+def _noise(arm: Arm, details: Mapping[str, Any], clones: Entry | None) -> Point:
+    noise = details["noise"]
     text = f"The fates assume noise {noise:.3g}"
     if not clones:
         text += ", which snapshots do not determine. Low noise is overconfident."
-    elif np.isclose(best := clones["recommended_noise"], noise):
+    elif np.isclose(best := clones["recommended_noise"], noise, rtol=1e-3):
         text += ", which the clones recommend."
     else:
-        text += f", but the clones recommend {best:g}. Fit again with `--noise {best:g}`."
-    for other in fates.details.get("sensitivity", []):
+        by_couplings = details.get("method") == "couplings"
+        advice = (
+            f"Use `gsb fates --fate-noise {best:g}`" if by_couplings else f"Fit again with `--noise {best:g}`"
+        )
+        text += f", but the clones recommend {best:g}. {advice}."
+    for other in details.get("sensitivity", []):
         switched = other["share_with_other_top_fate"]
         text += f" At noise {other['noise']:.3g}, {switched:.0%} of cells change their likeliest fate."
-    if not clones and "sensitivity" not in fates.details:
+    if not clones and "sensitivity" not in details:
         text += " `gsb fates --sensitivity` shows how much they move."
-    return [*points, ("Noise", text)]
+    return of_arm(arm, "Noise"), text

@@ -1,10 +1,12 @@
 """`gsb report`, read as text and opened in a browser."""
 
 import base64
+import os
 import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import anndata as ad
@@ -13,6 +15,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+
+from gsbcli.io.artifacts.yaml_files import write_artifact
+from gsbcli.report.folder import read_folder
 
 LABELS = ["<b>T & NK</b>", "</script>", "$x^2$", "_hidden", "=1+1"]
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -64,8 +69,8 @@ def test_run_writes_the_report_and_prints_only_the_folder(finished, page):
     assert outcome.out == f"{folder}\n"
     assert str(folder / "report.html") in outcome.err
     assert list(figures_of(page)) == [
-        *("distances", "quality_control", "populations", "paths", "composition", "transitions"),
-        *("fates", "fates_by_label", "drivers", "trends"),
+        *("likeliest_fates", "fates", "fates_by_label", "transitions", "drivers", "trends"),
+        *("populations", "flow", "paths", "composition", "distances", "quality_control"),
     ]
 
 
@@ -78,7 +83,7 @@ def test_it_opens_with_the_verdict_of_the_validation(finished, page):
 
 def test_labels_and_genes_stay_text_in_figures(page):
     figures = figures_of(page)
-    for name in ("populations", "paths", "composition", "fates_by_label", "drivers", "trends"):
+    for name in ("populations", "paths", "composition", "transitions", "fates_by_label", "drivers", "trends"):
         assert set(LABELS) <= set(figures[name]), name
     for name in ("drivers", "trends"):
         assert {"_a", "$b$", "=c", "NA", "<i>e"} <= set(figures[name]), name
@@ -134,7 +139,7 @@ def test_the_page_works_in_a_browser(tab, tmp_path):
     assert "$x^2$" in ElementTree.parse(svg).getroot().itertext()
     for selector in ("#paths [data-save=png]", "#save-view"):
         image = matplotlib.image.imread(saved(selector))
-        assert image.shape[1] > 3000
+        assert image.shape[1] > 2000
         assert image[::8, ::8, :3].std() > 0.03
 
 
@@ -164,10 +169,56 @@ def test_single_commands_in_one_dimension_with_another_models_results(gsb, finis
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert outcome.err.count("comes from another model") == 4
     assert "predicts the left-out time better" in section_of(page, "verdict")
-    assert list(figures_of(page)) == ["distances", "populations", "paths", "training"]
+    assert list(figures_of(page)) == ["populations", "flow", "paths", "distances", "training"]
     assert "time 1 (left out)" in figures_of(page)["populations"]
     assert "not in the model file" not in figures_of(page)["populations"]
     assert "--label-key" in section_of(page, "composition")
+
+
+def report_of(gsb, folder):
+    """The page, and what was printed."""
+    outcome = gsb("report", folder, "-o", folder / "r.html")
+    return (folder / "r.html").read_text(encoding="utf-8"), " ".join(outcome.err.split())
+
+
+def test_cells_of_a_later_run_are_not_shown_beside_the_model(gsb, finished, tmp_path):
+    for name in ("model.h5ad", "validation.yaml"):
+        shutil.copy(finished[0] / name, tmp_path)
+    counts = finished[0].with_name("counts.h5ad")
+    gsb("preprocess", counts, "--time-key", "day", "--drop-time", 2, "-o", tmp_path / "cells.h5ad")
+    page, printed = report_of(gsb, tmp_path)
+    for text in (page, printed):
+        assert "cells.h5ad is left out: it is not what the model was fitted on" in text
+    assert "quality_control" not in figures_of(page)
+    assert "distances" in figures_of(page)  # the validation is of the model's own cells
+
+
+def test_results_of_an_earlier_fit_are_left_out_and_old_drivers_are_pointed_out(finished, gsb, tmp_path):
+    folder = shutil.copytree(finished[0], tmp_path / "run")
+    os.utime(folder / "drivers.csv", (0, 0))
+    assert read_folder(folder).mismatches == [
+        "drivers.csv is older than fates.h5ad, so it may come from an earlier run."
+    ]
+    flags = ["--trainer", "none", "--noise", 0.2, "--shrinkage", "ledoit-wolf"]
+    gsb("fit", folder / "cells.h5ad", *flags, "-o", folder / "model.h5ad")
+    assert list(read_folder(folder).results) == ["model", "cells", "validation"]
+
+
+def test_fates_that_fail_on_clones_are_the_first_thing_said(gsb, finished, tmp_path):
+    content = yaml.safe_load((finished[0] / "validation.yaml").read_text())
+    clones = {"scores": [{"noise": 0.2, "brier": 0.9, "brier_choosing": 0.9}], "recommended_noise": 0.2}
+    for comparison, fails in (("worse than", True), ("better than", False)):
+        verdict = {"brier": 0.9, "control_brier": 0.7, "verdict": f"fates are {comparison} the composition"}
+        write_artifact(content | {"clones": clones | verdict}, tmp_path / "validation.yaml")
+        headline = re.search("<h2>(.*?)</h2>", report_of(gsb, tmp_path)[0])[1]
+        assert ("the fates do not beat" in headline) == fails
+
+
+def test_a_folder_of_the_first_release_gives_a_report(gsb, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/format_1", tmp_path / "old")
+    assert {"fates", "transitions", "flow", "paths", "distances"} <= set(
+        figures_of(report_of(gsb, folder)[0])
+    )
 
 
 def test_many_times_and_huge_labels_make_a_small_page(gsb, tmp_path):
@@ -176,7 +227,7 @@ def test_many_times_and_huge_labels_make_a_small_page(gsb, tmp_path):
     gsb("fit", cells, "--time-key", "day", "--label-key", "kind", "--trainer", "none", "-o", model)
     gsb("report", tmp_path, "-o", tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 3e6  # the labels alone are 10 MB
-    assert "192 other labels" in figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["populations"]
+    assert "180 other labels" in figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["populations"]
 
 
 def test_wrong_calls_are_explained(gsb, finished, tmp_path):

@@ -5,12 +5,13 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Output, command
+from gsbcli.cli.commands.run import BASIS
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
 
 
-@command()
+@command(BASIS)
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="From `gsb run`, or from single commands.")],
     output: Output,

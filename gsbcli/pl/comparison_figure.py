@@ -1,0 +1,165 @@
+"""What a treatment changed: the fates' shares, the distance between conditions, and the genes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gsbcli.errors import UsageError
+from gsbcli.pl.palette import OTHER, Palette
+from gsbcli.pl.panels import Panels, Target
+from gsbcli.pl.parameters import documented
+from gsbcli.pl.sources import Source, chosen, condition_colours, open_data
+from gsbcli.pl.style import GREY, short, styled, text_inches
+from gsbcli.pl.tables import by_condition, read_table
+
+_MOST_FATES, _GENES = 20, 12
+_PAIR = ("condition", "baseline")
+
+
+@documented
+def comparison(
+    comparison: Any,
+    *,
+    start_label: str = "all",
+    data: Source | None = None,
+    condition: str | None = None,
+    ax: Target = None,
+) -> Figure:
+    """Draw each fate's share in each condition, and its change from the baseline with a 95% interval.
+
+    Parameters
+    ----------
+    comparison
+        From `gsbcli.compare`, or one of its tables or CSV files. The table of distances is drawn over
+        time, and that of genes as their largest differences.
+    start_label
+        Draw the fates of the cells that start with this label (default: "all").
+    data
+        Cells whose `uns["<condition>_colors"]` gives the colours (default: none).
+    {shared}
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> arms = cells.copy()
+    >>> arms.obs["treatment"] = ["control" if row % 2 else "treated" for row in range(arms.n_obs)]
+    >>> changes = gsbcli.compare(gsbcli.fit(arms, condition_key="treatment", trainer="none"))
+    >>> gsbcli.pl.comparison(changes).savefig("comparison.pdf")
+    """
+    if not isinstance(comparison, pd.DataFrame) and hasattr(comparison, "shares"):
+        comparison = comparison.shares if len(comparison.shares) else comparison.distances
+    table = read_comparison(comparison)
+    if not len(table):
+        raise UsageError(
+            "The comparison has no rows. Without labels there are no fates: draw its table of distances."
+        )
+    palette = condition_palette(table, condition_colours(open_data(data)))
+    table = pd.concat(by_condition(table, condition).values())
+    with styled(ax):
+        if "fate" in table:
+            (start,) = chosen(start_label, table["start_label"], "start_label")
+            return draw_shares(table[table["start_label"] == start], palette, ax)
+        return draw_genes(table, palette, ax) if "gene" in table else draw_distances(table, palette, ax)
+
+
+def read_comparison(source: Any) -> pd.DataFrame:
+    """Any of its three tables."""
+    return read_table(
+        source, _PAIR, "comparisons", lambda rows: rows.get("rank", pd.Series(0, rows.index)) <= _GENES
+    )
+
+
+def condition_palette(table: pd.DataFrame, own: Mapping[str, str]) -> Palette:
+    return Palette(table["condition"], own=dict.fromkeys(table["baseline"], OTHER) | dict(own))
+
+
+def _marks(names: list[str], palette: Palette, line: str = "") -> tuple[list[Line2D], list[str]]:
+    return [Line2D([], [], color=palette[name], marker="o", linestyle=line) for name in names], [
+        short(n) for n in names
+    ]
+
+
+def draw_shares(table: pd.DataFrame, palette: Palette, ax: Target = None) -> Figure:
+    """`table` has the rows of one starting label."""
+    largest = table.groupby("fate", sort=False)[["share", "baseline_share"]].max().max(axis=1)
+    fates = largest[largest >= min(0.001, largest.max())].nlargest(_MOST_FATES).index
+    arms, baseline = by_condition(table[table["fate"].isin(fates)]), table["baseline"].iloc[0]
+    texts, places = [short(fate) for fate in fates], np.arange(len(fates))
+    height = max(1.2, len(fates) * (0.16 + 0.1 * len(arms) + 0.08))
+    panels = Panels(
+        2, ax, (2.7, height), 2, left=0.25 + max(map(text_inches, texts)), above=0.15, gaps=(0.35, 0)
+    )
+    shares, changes = panels.axes
+    thickness = 0.76 / (len(arms) + 1)
+    bases = table.groupby("fate")["baseline_share"].first()[fates]
+    shares.barh(places - 0.38 + thickness / 2, 100 * bases, thickness, color=palette[baseline])
+    for number, (arm, rows) in enumerate(arms.items()):
+        y, colour = fates.get_indexer(pd.Index(rows["fate"])), palette[str(arm)]
+        shares.barh(y - 0.38 + (number + 1.5) * thickness, 100 * rows["share"], thickness, color=colour)
+        y = y + (number - (len(arms) - 1) / 2) * thickness
+        changes.hlines(y, 100 * rows["low"], 100 * rows["high"], colour, linewidth=1.5)
+        clear = ((rows["low"] > 0) | (rows["high"] < 0)).to_numpy()
+        fill = np.where(clear, colour, "white").tolist()
+        changes.scatter(100 * rows["difference"], y, s=26, facecolors=fill, edgecolors=colour, zorder=3)
+    changes.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+    changes.spines["left"].set_visible(False)
+    for place in places[::2]:
+        changes.axhspan(place - 0.5, place + 0.5, color="#F3F5F7", linewidth=0, zorder=-1)
+    shares.set_yticks(places, texts)
+    shares.tick_params(axis="y", length=0)
+    shares.set(xlabel="share of the fate (%)", ylim=(len(fates) - 0.5, -0.5))
+    changes.set(xlabel="change (points), with 95% interval", ylim=shares.get_ylim(), yticks=[])
+    handles, names = _marks([baseline, *map(str, arms)], palette)
+    panels.legend(handles, [f"{names[0]} (baseline)", *names[1:]])
+    return panels.figure
+
+
+def draw_distances(table: pd.DataFrame, palette: Palette, ax: Target = None) -> Figure:
+    panels, arms = Panels(1, ax, (4, 2.4), above=0.15), by_condition(table)
+    (axes,) = panels.axes
+    for arm, rows in arms.items():
+        colour = palette[str(arm)]
+        axes.fill_between(rows["time"], rows["low"], rows["high"], color=colour, alpha=0.2, linewidth=0)
+        axes.plot(rows["time"], rows["distance"], color=colour, marker="o", markersize=4.5)
+        axes.plot(
+            rows["time"],
+            rows["replicate_distance"],
+            color=colour,
+            linestyle="dashed",
+            linewidth=1,
+            marker="_",
+        )
+    axes.axhline(0, color=GREY, linewidth=0.8, zorder=0)
+    panels.label("time", f"distance from {short(table['baseline'].iloc[0], 20)}")
+    handles, names = _marks(list(map(str, arms)), palette, "solid")
+    if table["replicate_distance"].notna().any():
+        handles, names = (
+            [*handles, Line2D([], [], color=OTHER, linestyle="dashed")],
+            [*names, "between replicates"],
+        )
+    panels.legend(handles, names)
+    return panels.figure
+
+
+def draw_genes(table: pd.DataFrame, palette: Palette, ax: Target = None) -> Figure:
+    arms = by_condition(table)
+    left = 0.25 + max(text_inches(short(gene, 20)) for gene in table["gene"])
+    panels = Panels(len(arms), ax, (2.4, 0.19 * _GENES), 3, left=max(left, 0.5))
+    for axes, (arm, rows) in zip(panels.axes, arms.items(), strict=True):
+        axes.barh(range(len(rows)), rows["difference"], 0.7, color=palette[str(arm)])
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_yticks(range(len(rows)), [short(gene, 20) for gene in rows["gene"]], style="italic")
+        axes.tick_params(axis="y", length=0)
+        axes.set(
+            title=f"{short(arm, 18)} against {short(rows['baseline'].iloc[0], 18)}",
+            ylim=(len(rows) - 0.4, -0.6),
+        )
+    panels.label("largest difference in log expression")
+    return panels.figure

@@ -1,0 +1,144 @@
+"""Panels that show cells in two dimensions."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from scipy.optimize import isotonic_regression
+from scipy.spatial import KDTree
+
+from gsbcli.pl.panels import Panels, Target, grid_shape
+from gsbcli.pl.plot_data import Arm, PlotData, limits_of
+from gsbcli.pl.style import FAINT, SOFT, short, spaced, text_inches
+
+_WIDTH, _LARGEST = 8.6, 4.6  # inches, of all panels and of one
+
+
+def map_panels(
+    data: PlotData,
+    titles: Sequence[str],
+    ax: Target,
+    columns: int = 4,
+    also: Iterable[np.ndarray] = (),
+    left: float = 0.3,
+    even: bool = True,
+) -> Panels:
+    """A panel for each title. All have the same limits, which take in the points in `also`."""
+    limits = limits_of(np.concatenate([data.background, *(points[:, :2] for points in also)]))
+    across, up = np.diff(limits).ravel()
+    shape = float(np.clip(up / across, 0.55, 1.3)) if data.is_map else 0.9
+    rows, columns = grid_shape(len(titles), columns, even)
+    width = min(_LARGEST, _WIDTH / columns)
+    above = 0.12 + 0.18 * max(len(title.splitlines()) for title in titles)
+    room: dict[str, Any] = {"left": left, "below": 0.3, "gaps": (0.1, above + 0.05)}
+    panels = Panels(
+        len(titles),
+        ax,
+        (width, width * shape),
+        columns,
+        even=even,
+        above=above,
+        **({} if data.against_time else room),
+    )
+    for axes, title in zip(panels.axes, titles, strict=True):
+        axes.set(xlim=limits[0], ylim=limits[1])
+        axes.set_title(title, size="medium" if width < 2 else None)
+        if data.is_map:
+            axes.set_aspect("equal")
+        if not data.against_time:
+            axes.set_axis_off()
+    if data.against_time:
+        panels.label(*data.axis_names[:2])
+    else:
+        _name_axes(panels.axes[(rows - 1) * panels.columns], data.axis_names)
+    return panels
+
+
+def _name_axes(axes: Axes, names: Sequence[str]) -> None:
+    """The scale of an embedding means nothing, so a corner stands for its axes."""
+    look: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    line = {
+        "arrowstyle": "<-",
+        "color": SOFT,
+        "linewidth": 0.7,
+        "shrinkA": 0,
+        "shrinkB": 0,
+        "mutation_scale": 7,
+    }
+    for name, tip, offset, turn in zip(
+        names, ((30, 0), (0, 30)), ((0, -10), (-10, 0)), (0, 90), strict=False
+    ):
+        axes.annotate("", (0, 0), tip, arrowprops=line, **look)
+        axes.annotate(name, (0, 0), offset, size="small", color=SOFT, rotation=turn, va="bottom", **look)
+
+
+def arm_title(arm: Arm) -> str:
+    return "" if arm is None else short(arm)
+
+
+def point_size(axes: Axes, n_cells: int) -> float:
+    """The more cells and the smaller the panel, the smaller."""
+    area = axes.bbox.width * axes.bbox.height * (72 / axes.figure.dpi) ** 2
+    return float(np.clip(0.0125 * area**0.9 / n_cells**0.5, 1, 24))
+
+
+def draw_points(axes: Axes, points: np.ndarray, size: float, **look: Any) -> PathCollection:
+    """Points go into an SVG or PDF as an image: thousands of them would make it slow to open and to edit."""
+    return axes.scatter(points[:, 0], points[:, 1], s=size, linewidths=0, rasterized=True, **look)
+
+
+def draw_background(axes: Axes, data: PlotData) -> None:
+    """Of the points that would cover each other, one is enough."""
+    size = 1.2 * point_size(axes, len(data.background))
+    boxes = (axes.transData.transform(data.background) * 72 / axes.figure.dpi / (0.45 * size**0.5)).round()
+    draw_points(axes, data.background[~pd.Index(boxes @ [1e6, 1]).duplicated()], size, color=FAINT)
+
+
+def name_groups(axes: Axes, points: np.ndarray, labels: pd.Categorical, names: Iterable[str]) -> None:
+    """Write each name where its cells are densest, or as near as the names before it leave room."""
+    axes.autoscale_view()
+    axes.apply_aspect()
+    inches = axes.transData.transform(points[:, :2]) / axes.figure.dpi
+    taken = np.empty((0, 3))  # the centre and half the width
+    for name in sorted(names, key=lambda name: (labels == name).sum()):
+        rows = np.array(spaced(np.flatnonzero(labels == name).tolist(), 400), int)
+        if not len(rows):
+            continue
+        own, text = inches[rows], short(name, 24)
+        crowded = KDTree(own).query(own, [max(1, len(own) // 3)])[0].ravel().argsort()
+        # Where no cell of its own is free, a name moves up or down.
+        places = np.concatenate(
+            [own[crowded] + np.array([0, shift]) for shift in (0, 0.16, -0.16, 0.32, -0.32)]
+        )
+        half = 0.55 * text_inches(text)
+        places[:, 0] = places[:, 0].clip(
+            axes.bbox.x0 / axes.figure.dpi + half, axes.bbox.x1 / axes.figure.dpi - half
+        )
+        apart = np.abs(places[:, None] - taken[:, :2])
+        free = ((apart[..., 0] > half + taken[:, 2]) | (apart[..., 1] > 0.15)).all(axis=1)
+        place = places[free.argmax()]
+        taken = np.vstack([taken, [*place, half]])
+        x, y = axes.transData.inverted().transform(place * axes.figure.dpi)
+        write_over(axes, x, y, text, ha="center", weight="bold")
+
+
+def write_over(axes: Axes, x: float, y: float, text: str, **look: Any) -> None:
+    """On a pale ground, so that it can be read over cells or ribbons."""
+    ground = {
+        "boxstyle": "round,pad=0.14,rounding_size=0.3",
+        "facecolor": "white",
+        "alpha": 0.75,
+        "linewidth": 0,
+    }
+    axes.text(x, y, text, va="center", bbox=ground, zorder=6, **look)
+
+
+def apart(places: np.ndarray, least: float, limits: tuple[float, float]) -> np.ndarray:
+    """The nearest rising places that are `least` or more from each other, for a column of names."""
+    steps = least * np.arange(len(places))
+    if not len(places):
+        return places
+    return np.asarray(isotonic_regression(places - steps).x.clip(limits[0], limits[1] - steps[-1]) + steps)

@@ -1,0 +1,228 @@
+"""Open the results that figures are drawn from, and find their cells. Expression is never loaded."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.data.names import unique_names
+from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.files import check_input
+from gsbcli.io.artifacts.arms import split_arms
+from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of, set_record
+from gsbcli.io.artifacts.kinds import read_record
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.cells import course_of
+from gsbcli.io.conditions import split_course, with_recorded_design
+from gsbcli.io.provenance import find_source_cells, find_source_model, has_changed, landmarks
+from gsbcli.log import silenced, warn
+from gsbcli.model.fitted import Model
+from gsbcli.model.storage import model_from_adata
+from gsbcli.pl.basis import Basis, find_basis
+from gsbcli.pl.palette import users_colours
+from gsbcli.pl.plot_data import Arm, PlotData
+
+Source: TypeAlias = ad.AnnData | str | PathLike[str]
+_RESULTS = ("model", "prediction", "fates", "generated", "checkpoint")
+
+
+@dataclass(frozen=True)
+class Result:
+    adata: ad.AnnData  # of a prediction's file, only the record
+    path: Path | None
+    kind: str  # "cells" for any AnnData that is not a later result
+    details: dict[str, Any]
+
+
+def open_result(source: Source, *kinds: str) -> Result:
+    """Where a model is needed, a file that was made from one serves."""
+    if isinstance(source, ad.AnnData):
+        path, record = None, record_of(source)
+    elif isinstance(source, str | PathLike):
+        check_input(path := Path(source))
+        if not (record := read_record(path)) and path.suffix != ".h5ad":
+            read_h5ad(path, kinds)  # raises, naming what it is
+    else:
+        raise UsageError(f"Expected an AnnData or a path, not a {type(source).__name__}.")
+    kind = record["kind"] if record.get("kind") in _RESULTS else "cells"
+    if path and kind not in kinds and "model" in kinds and (model := find_source_model(path)):
+        return open_result(model, *kinds)
+    check_record(record, () if kind in kinds else kinds, str(path or "The first argument"))
+    if path is None:
+        adata = source
+    elif kind == "prediction":
+        set_record(adata := ad.AnnData(), record)
+    else:
+        adata = read_h5ad(path, expression=False)
+    return Result(adata, path, kind, record.get("details") or {})
+
+
+def open_data(data: Source | None, result: Result | None = None) -> Result | None:
+    """The cells that were given, or else those that a result's file came from."""
+    if data is not None:
+        return open_result(data, "cells", "model")
+    if result is None or result.kind == "cells":
+        return result
+    if not result.path or not (path := find_source_cells(result.path)):
+        return None
+    cells = open_result(path, "cells")
+    if belongs(result, cells.adata):
+        return cells
+    warn(f"{path} is no longer what {result.path.name} was made from, so its map and colours are not used.")
+    return None
+
+
+def belongs(result: Result, cells: ad.AnnData) -> bool:
+    """Whether `cells` has the cells of the result's model, where they were."""
+    details = result.details
+    if result.kind == "model":
+        marks = [landmarks(own_cells(part)) for part in split_arms(result.adata).values()]
+        details = details | {"landmarks": {name: place for some in marks for name, place in some.items()}}
+    names = cells.obs_names if cells.obs_names.is_unique else unique_names(cells.obs_names)
+    return all(name in names for name in details["landmarks"]) and not has_changed(details, cells)
+
+
+def chosen(asked: str | Sequence[str], known: Iterable[Any], argument: str) -> list[str]:
+    names, every = (
+        [asked] if isinstance(asked, str) else list(map(str, asked)),
+        list(filter(None, dict.fromkeys(known))),
+    )
+    for name in names or [""]:
+        if name not in every:
+            raise UsageError(
+                f"There is no {name!r} for `{argument}=`. Found: {listing(every)}.{near_match(name, every)}"
+            )
+    return list(dict.fromkeys(names))
+
+
+def only(arms: Mapping[Arm, Any], condition: str | None) -> dict[Arm, Any]:
+    return (
+        dict(arms)
+        if condition is None
+        else {arm: arms[arm] for arm in chosen(str(condition), arms, "condition")}
+    )
+
+
+def models_of(model: ad.AnnData, condition: str | None = None) -> dict[Arm, Model]:
+    return {arm: model_from_adata(part) for arm, part in only(split_arms(model), condition).items()}
+
+
+def own_cells(result: ad.AnnData) -> TimeCourse:
+    """The rows of a model, of fates or of a prediction."""
+    obs, rep = result.obs, details_of(result)["use_rep"]
+    labels = pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else None
+    return TimeCourse(
+        result.obs_names, np.asarray(result.obsm[rep]), obs[keys.TIME].to_numpy(float), rep, labels
+    )
+
+
+def colours_of(result: Result | None, cells: Result | None) -> dict[str, str]:
+    sources = [one for one in (cells, result) if one]
+    columns = [*(one.details.get("label_key") for one in sources), keys.LABEL, keys.FATE]
+    return users_colours([one.adata for one in sources], columns)
+
+
+def condition_colours(cells: Result | None) -> dict[str, str]:
+    return users_colours([cells.adata], [keys.CONDITION, cells.details.get("condition_key")]) if cells else {}
+
+
+def plot_data(
+    result: Result, data: Source | None, basis: str | None, condition: str | None, seed: int
+) -> PlotData:
+    return gather(result, open_data(data, result), basis, condition, seed)
+
+
+def gather(
+    result: Result,
+    cells: Result | None,
+    basis: str | None,
+    condition: str | None,
+    seed: int,
+    more_labels: Sequence[str] = (),
+    most_arms: int | None = None,
+) -> PlotData:
+    """The observed cells behind a result, on the map that `cells` has."""
+    arms, is_observed = _observed(result, cells), True
+    if arms is None:
+        whole = (
+            read_h5ad(result.path, expression=False)
+            if result.path and not result.adata.n_obs
+            else result.adata
+        )
+        arms, is_observed = _own_arms(whole), result.kind != "prediction"
+    arms = {arm: one for arm, one in arms.items() if arm in result.details.get("conditions", [arm])}
+    arms = dict(list(only(arms, condition).items())[:most_arms])
+    rep = next(iter(arms.values())).rep
+    found = find_basis((cells or result).adata, basis, rep)
+    if found:
+        _check_overlap(found, arms, rep)
+    more = [*result.details.get("labels", ()), *more_labels]
+    return PlotData(arms, found, colours_of(result, cells), seed, more, is_observed)
+
+
+def _own_arms(result: ad.AnnData) -> dict[Arm, TimeCourse]:
+    return {arm: own_cells(part) for arm, part in split_arms(result).items()}
+
+
+def _observed(result: Result, cells: Result | None) -> dict[Arm, TimeCourse] | None:
+    """None where the result's own cells must serve."""
+    if result.kind == "cells":
+        return _arms_in(result, {})
+    if result.kind != "model" and result.path and (path := find_source_model(result.path)):
+        model = open_result(path, "model")
+        if not has_changed(result.details, model.adata):
+            return _observed(model, cells) or _own_arms(model.adata)
+    if cells is None or (cells.kind == "cells" and result.kind == "model" and not result.details["held_out"]):
+        return None
+    if result.details["use_rep"] in cells.adata.obsm or cells.adata.X is not None:
+        if belongs(result, cells.adata):
+            try:
+                return _own_arms(cells.adata) if cells.kind == "model" else _arms_in(cells, result.details)
+            except GsbError:
+                pass  # such as the counts that the cells were made from, which still give their map
+        elif record_of(cells.adata).get("kind") in ("cells", "model") and result.kind != "prediction":
+            warn(
+                "`data=` is not what the model was fitted on. "
+                "Only its map and colours are used, by the cells' names."
+            )
+    if result.kind == "prediction":
+        raise UsageError(
+            "`data=` is not what the model was fitted on, so predicted cells cannot be placed among its "
+            f"cells. Give the cells that have the model's {result.details['use_rep']!r}."
+        )
+    return None
+
+
+def _arms_in(cells: Result, details: Mapping[str, Any]) -> dict[Arm, TimeCourse]:
+    """Read as the model read them, whose `details` these are."""
+    used = {key: details.get(key) for key in ("use_rep", "n_dims", "label_key", "condition_key")}
+    if details:
+        used |= {
+            "condition_key": used["condition_key"] or "",
+            "shared_start": bool(details.get("shared_start")),
+        }
+    settings = DataSettings.model_validate(
+        details.get("data", {}) | used | {"condition": None, "replicate_key": ""}
+    )
+    with silenced():
+        course, kept = course_of(cells.adata, settings)
+    arms = split_course(course, cells.adata.obs[kept], with_recorded_design(cells.adata, settings))
+    times = [*details["times"], *details["held_out"]] if details else course.snapshot_times
+    return {arm: one.take(np.isin(one.times, times)) for arm, one in arms.items()}
+
+
+def _check_overlap(basis: Basis, arms: Mapping[Arm, TimeCourse], rep: str) -> None:
+    known = np.concatenate([np.isfinite(basis.of(course.names)).all(axis=1) for course in arms.values()])
+    if known.mean() < 0.5:
+        raise UsageError(
+            f"The map {basis.key!r} has a place for only {known.sum():,} of the {len(known):,} cells. "
+            f"Give `data=` the cells that were fitted, or draw on the model's embedding with `basis={rep}`."
+        )

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from gsbcli import datasets, pl
     from gsbcli.api.annotation import annotate
     from gsbcli.api.artifacts import info, load, save
+    from gsbcli.api.comparison import compare
+    from gsbcli.api.drivers import driver_trends, drivers
     from gsbcli.api.evaluation import evaluate, merge_validations, validate
     from gsbcli.api.export import export
-    from gsbcli.api.fates import driver_trends, drivers, fates, perturb
+    from gsbcli.api.fates import fates, perturb, transitions
     from gsbcli.api.fitting import fit, moments, prior
     from gsbcli.api.prediction import generate, predict
     from gsbcli.api.preprocessing import input_files, preprocess, read
@@ -32,6 +34,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "annotate",
+    "compare",
     "datasets",
     "driver_trends",
     "drivers",
@@ -53,15 +56,18 @@ __all__ = [
     "read",
     "save",
     "settings",
+    "transitions",
     "validate",
     "write_report",
 ]
 _FUNCTIONS_OF = {
     "annotation": ("annotate",),
     "artifacts": ("info", "load", "save"),
+    "comparison": ("compare",),
+    "drivers": ("driver_trends", "drivers"),
     "evaluation": ("evaluate", "merge_validations", "validate"),
     "export": ("export",),
-    "fates": ("driver_trends", "drivers", "fates", "perturb"),
+    "fates": ("fates", "perturb", "transitions"),
     "fitting": ("fit", "moments", "prior"),
     "prediction": ("generate", "predict"),
     "preprocessing": ("input_files", "preprocess", "read"),

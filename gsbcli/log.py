@@ -14,6 +14,11 @@ _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _subject: ContextVar[str] = ContextVar("subject", default="")
 logger = logging.getLogger("gsbcli")
 logger.addFilter(lambda _: not is_silenced())
+CHOICE = logging.INFO + 5  # the level of what gsb decided for itself, which even a brief console shows
+
+
+def note_choice(message: str) -> None:
+    logger.log(CHOICE, message)
 
 
 def is_silenced() -> bool:

@@ -145,7 +145,7 @@ fates:
   to: null # the last
   start_labels: []
   start_cells: null
-  samples: null # 100, falling to 10 for very many cells
+  samples: null # none; with paths 100, falling to 10 for very many cells
   sensitivity: false
   method: null # couplings; paths if samples is set
   fate_noise: null # 0.1 for each dimension, or the noise that the model was given
@@ -191,3 +191,4 @@ report:
 
 run:
   validation: true
+  verbose: false # true shows the notes and tables of every step

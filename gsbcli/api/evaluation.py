@@ -11,12 +11,7 @@ from gsbcli.analysis.evaluation.merging import merge_pieces
 from gsbcli.analysis.evaluation.metrics import evaluate_prediction
 from gsbcli.analysis.evaluation.validation import inner_times, validate_times
 from gsbcli.analysis.fates.clones import clone_matrix, score_clones
-from gsbcli.api.arms import (
-    arms_of_cells,
-    chosen,
-    for_each_arm,
-    times_by_arm,
-)
+from gsbcli.api.arms import arms_of_cells, chosen, for_each_arm, times_by_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.analyses import ValidateSettings
@@ -109,6 +104,9 @@ def validate(
     seeds: int | None = None,
     noises: float | Sequence[float] | None = None,
     clone_key: str | None = None,
+    method: str | None = None,
+    proportions: str | None = None,
+    terminal: str | Sequence[str] | None = None,
     max_cells: int | None = None,
     epsilon: float | None = None,
     time_key: str | None = None,
@@ -168,7 +166,7 @@ def validate(
     >>> [entry["time"] for entry in validation["times"]]
     [2.0]
     """
-    with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth") as settings:
+    with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth", "fates") as settings:
         require_anndata(cells=cells)
         check_settings(settings.for_model)
         if settings.fit.from_noise:
@@ -206,6 +204,7 @@ def _validate_course(
         scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
     result = validate_times(course, asked, fitting, settings.evaluate, runtime) | scored
     sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": settings.validation}
+    sections |= {"fates": settings.fates} if asked.clone_key else {}
     return result | {keys.RECORD: make_record("validation", settings.seed, sections)}
 
 

@@ -1,15 +1,23 @@
 """Hand a model on to CellRank and scVelo."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import anndata as ad
+import numpy as np
+import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from gsbcli.analysis.export import cells_with_velocity, couplings, exported_model
+from gsbcli.api.arms import arms_of_model, for_each_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
 from gsbcli.config.loading import ConfigSource
-from gsbcli.model.storage import model_from_adata
+from gsbcli.data import keys
+from gsbcli.data.names import unique_names
+from gsbcli.errors import UsageError, listing
+from gsbcli.model.fitted import Model
 
 
 class Export(NamedTuple):
@@ -27,6 +35,7 @@ def export(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    condition: str | None = None,
     seed: int | None = None,
     device: str | None = None,
     threads: int | None = None,
@@ -50,7 +59,8 @@ def export(
         The exported cells, with a categorical `obs["gsb_time"]` and the drift in `obsm["velocity_pca"]`.
     couplings : dict
         The coupling behind the fates, for each pair of consecutive times. CellRank takes both as they are:
-        `RealTimeKernel(cells, time_key="gsb_time", couplings=couplings)`.
+        `RealTimeKernel(cells, time_key="gsb_time", couplings=couplings)`. With conditions, nothing
+        crosses between arms, and the cells have `obs["gsb_condition"]`.
 
     Examples
     --------
@@ -58,10 +68,37 @@ def export(
     >>> list(couplings)[0]
     (0.0, 1.0)
     """
-    with session(locals(), "export", "fates") as settings:
+    with session(locals(), "export", "fates", "data") as settings:
         require_anndata(model=model, data=data)
-        fitted = exported_model(model_from_adata(model), settings.export, settings.seed)
-        return Export(
-            cells_with_velocity(fitted, data, settings.export, settings.runtime),
-            dict(couplings(fitted, settings.export, settings.fates, settings.runtime)),
-        )
+        arms = arms_of_model(model, settings.data)
+        if len({tuple(arm.course.snapshot_times) for arm in arms.values()}) > 1:
+            raise UsageError(
+                "The arms have different times, and CellRank takes one coupling for each interval. "
+                f"Export one at a time, with `condition=` set to one of {listing(arms)}."
+            )
+
+        def export_arm(_: str | None, arm: Model) -> Export:
+            fitted = exported_model(arm, settings.export, settings.seed)
+            return Export(
+                cells_with_velocity(fitted, data, settings.export, settings.runtime),
+                dict(couplings(fitted, settings.export, settings.fates, settings.runtime)),
+            )
+
+        exports = for_each_arm(arms, export_arm)
+        return exports[None] if None in exports else _joined(exports)
+
+
+def _joined(arms: Mapping[str | None, Export]) -> Export:
+    """No coupling crosses between arms, so each arm is a block of it."""
+    parts = {str(name): arm.cells for name, arm in arms.items()}
+    cells = ad.concat(parts, label=keys.CONDITION, merge="first", uns_merge="first", index_unique="-")
+    names = pd.Index(np.concatenate([part.obs_names for part in parts.values()]))
+    # A cell of a shared start stands once for each arm.
+    cells.obs_names = unique_names(cells.obs_names.where(names.duplicated(keep=False), names))
+    times, joined = cells.obs[keys.TIME].to_numpy(float), {}
+    for start, end in next(iter(arms.values())).couplings:
+        blocks = [arm.couplings[start, end] for arm in arms.values()]
+        plan = sparse.block_diag([block.X * block.n_obs for block in blocks], "csr") / (times == start).sum()
+        sides = (pd.DataFrame(index=cells.obs_names[times == time]) for time in (start, end))
+        joined[start, end] = AnnData(plan, *sides, uns=blocks[0].uns)
+    return Export(cells, joined)

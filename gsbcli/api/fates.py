@@ -1,20 +1,22 @@
-"""Fates and transitions, their driver genes, and perturbations."""
+"""Fates, the transitions between labels, and how perturbations change them."""
 
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from anndata import AnnData
 
-from gsbcli.analysis.fates.drivers import gene_trends, rank_drivers
 from gsbcli.analysis.fates.perturbation import perturb_genes
 from gsbcli.analysis.fates.probabilities import find_fates
 from gsbcli.analysis.fates.transitions import transitions_between
-from gsbcli.api.fate_inputs import clones_for_fates, model_for_fates
+from gsbcli.api.arms import for_each_arm, starting_arms
+from gsbcli.api.fate_inputs import clones_for_fates, measured_cells, models_for_fates
+from gsbcli.api.own_cells import add_fates, own_cells
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.fates import FatesSettings, PerturbSettings
 from gsbcli.config.loading import ConfigSource
-from gsbcli.io.artifacts.h5ad import record_of
-from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.artifacts.arms import join_arms, join_tables
+from gsbcli.model.fitted import Model
 from gsbcli.progress import ProgressCallback
 
 
@@ -35,10 +37,18 @@ def fates(
     sensitivity: bool | None = None,
     start_labels: str | Sequence[str] | None = None,
     start_cells: Sequence[str] | None = None,
+    key_added: str | None = None,
+    layer: str | None = None,
+    content: str | None = None,
+    gene_key: str | None = None,
     time_key: str | None = None,
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    replicate_key: str | None = None,
+    condition: str | None = None,
+    shared_start: bool | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     growth_key: str | None = None,
@@ -67,15 +77,18 @@ def fates(
     cells
         New cells to find the fates of, as counts or in the model's embedding. They all start at `start`
         (default: the model's own).
-    clone_key
-        Clone barcodes, as an obs column or a cells × clones matrix in obsm. What the barcoded cells' sisters
-        became then informs the fates of all cells (default: none).
     data
         The fitted cells, in which a model's `clone_key` is found (default: none).
     samples
         Simulate this many paths from each cell (default: none, or up to 100 with `method="paths"`).
     sensitivity
         Also find the fates at a fifth and five times the noise (default: False).
+    key_added
+        Also write the fates into your own AnnData, which is `cells`, or else `data`, or else the first
+        argument. It gets `obsm[key_added]`, `obsm[key_added + "_error"]`, the likeliest fate in
+        `obs[key_added]`, `obs[key_added + "_entropy"]` and `uns[key_added + "_transitions"]`. Cells that did
+        not start are NaN, so you may want `start="all"`. If arms share their start, each has its own
+        keys, with `"_<condition>"` after `key_added` (default: change no input).
     {shared}
 
     Returns
@@ -84,20 +97,32 @@ def fates(
         A row for each starting cell. `obsm["gsb_fates"]` has a column for each label, and for "unlabelled"
         and "dying" if anything ends so. `obsm["gsb_fates_error"]` is the spread of each when the cells are
         resampled. There are also `obs["gsb_fate"]`, `obs["gsb_entropy"]`, `obs["gsb_weight"]` and
-        `uns["gsb_transitions"]`.
+        `uns["gsb_transitions"]`, and with conditions `obs["gsb_condition"]`.
 
     Examples
     --------
     >>> fates = gsbcli.fates(cells, start="all", terminal=["muscle", "neuron", "skin"])
     >>> round(float(fates.obsm["gsb_fates"].iloc[0].sum()), 3)
     1.0
+    >>> fates = gsbcli.fates(cells, start="all", key_added="fate")
+    >>> list(cells.obsm["fate"].columns)
+    ['muscle', 'neuron', 'progenitor', 'skin']
     """
     with session(locals(), "fates", "data", "growth") as settings:
         require_anndata(model=model, cells=cells, data=data)
-        asked = settings.fates
-        fitted = model_for_fates(model, settings, asked, asked.to)
-        clones = clones_for_fates(fitted, model, data, asked.clone_key)
-        return find_fates(fitted, asked, settings.data, settings.runtime, cells, clones)
+        measured = measured_cells(model, data)
+        target = own_cells(measured if cells is None else cells, key_added)
+        models = models_for_fates(model, settings, settings.fates, settings.fates.to)
+
+        def fates_of_arm(_: str | None, arm: tuple[Model, AnnData | None, FatesSettings]) -> AnnData:
+            fitted, new, asked = arm
+            clones = clones_for_fates(fitted, measured, asked.clone_key)
+            return find_fates(fitted, asked, settings.data, settings.runtime, new, clones)
+
+        arms = for_each_arm(starting_arms(models, cells, settings.fates, settings.data), fates_of_arm)
+        if target is not None:
+            add_fates(target, arms, str(key_added))
+        return join_arms(arms)
 
 
 @documented
@@ -112,10 +137,15 @@ def transitions(
     terminal: str | Sequence[str] | None = None,
     clone_key: str | None = None,
     data: AnnData | None = None,
+    key_added: str | None = None,
     time_key: str | None = None,
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
     label_key: str | None = None,
+    condition_key: str | None = None,
+    replicate_key: str | None = None,
+    condition: str | None = None,
+    shared_start: bool | None = None,
     use_rep: str | None = None,
     n_dims: int | None = None,
     growth_key: str | None = None,
@@ -141,18 +171,18 @@ def transitions(
         The time to start at, or "all" (default: the first, or each interval if `to` is not given either).
     to
         The time to end at. An earlier one than `start` gives origins (default: the last).
-    clone_key
-        Clone barcodes, as an obs column or a cells × clones matrix in obsm. What the barcoded cells' sisters
-        became then informs the fates of all cells (default: none).
     data
         The fitted cells, in which a model's `clone_key` is found (default: none).
+    key_added
+        Also write the table to `uns[key_added]` of `data`, or else of the first argument (default: change
+        no input).
     {shared}
 
     Returns
     -------
     DataFrame
         A row for each `start`, `end`, `from_label` and `to_label`, with its `probability`, and the `n_cells`
-        that have `from_label` at `start`.
+        that have `from_label` at `start`. With conditions, the first column is `condition`.
 
     Examples
     --------
@@ -162,90 +192,19 @@ def transitions(
     """
     with session(locals(), "fates", "data", "growth") as settings:
         require_anndata(model=model, data=data)
-        asked = settings.fates
-        fitted = model_for_fates(model, settings, asked, asked.to)
-        clones = clones_for_fates(fitted, model, data, asked.clone_key)
-        return transitions_between(fitted, asked, settings.runtime, clones)
+        asked, measured = settings.fates, measured_cells(model, data)
+        target = own_cells(measured, key_added)
 
+        def transitions_of_arm(_: str | None, fitted: Model) -> pd.DataFrame:
+            clones = clones_for_fates(fitted, measured, asked.clone_key)
+            return transitions_between(fitted, asked, settings.runtime, clones)
 
-@documented
-def drivers(
-    fates: AnnData,
-    data: AnnData,
-    *,
-    seed: int | None = None,
-    threads: int | None = None,
-    config: ConfigSource = None,
-) -> pd.DataFrame:
-    """Rank genes by their association with each fate.
-
-    Parameters
-    ----------
-    fates
-        From `fates`.
-    data
-        The cells with their measured expression, as from `preprocess`. They may be opened `backed="r"`.
-    {shared}
-
-    Returns
-    -------
-    DataFrame
-        A row for each `fate` and `gene`, with `correlation`, `effect`, `p_value`, `q_value`, `rank`, the
-        `score` that it goes by, and `n_expressing`.
-
-    Examples
-    --------
-    >>> ranking = gsbcli.drivers(fates, cells)
-    >>> int(ranking["rank"].min())
-    1
-    """
-    with session(locals(), "drivers"):
-        require_anndata(fates=fates, data=data)
-        check_record(record_of(fates), ("fates",), "The first argument")
-        return rank_drivers(fates, data)
-
-
-@documented
-def driver_trends(
-    fates: AnnData,
-    data: AnnData,
-    drivers: pd.DataFrame,
-    *,
-    trend_genes: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    config: ConfigSource = None,
-) -> pd.DataFrame:
-    """Give each gene's expected expression over time, along each fate.
-
-    Parameters
-    ----------
-    fates
-        From `fates`.
-    data
-        The cells with their measured expression, as from `preprocess`.
-    drivers
-        From `drivers`, or the rows of it that you want.
-    trend_genes
-        Keep only this many of each fate's top genes (default: all).
-    {shared}
-
-    Returns
-    -------
-    DataFrame
-        A row for each `fate` and `gene`, and a column `time_<t>` for each of 25 even times.
-
-    Examples
-    --------
-    >>> trends = gsbcli.driver_trends(fates, cells, gsbcli.drivers(fates, cells), trend_genes=3)
-    >>> list(trends.columns[:3])
-    ['fate', 'gene', 'time_0']
-    """
-    with session(locals(), "drivers") as settings:
-        require_anndata(fates=fates, data=data)
-        check_record(record_of(fates), ("fates",), "The first argument")
-        kept = drivers[drivers["rank"] <= (settings.drivers.trend_genes or data.n_vars)]
-        return kept[["fate", "gene"]].merge(gene_trends(fates, data, settings.seed), how="inner")
+        table = join_tables(
+            for_each_arm(models_for_fates(model, settings, asked, asked.to), transitions_of_arm)
+        )
+        if target is not None:
+            target.uns[key_added] = table.rename(index=str)
+        return table
 
 
 @documented
@@ -264,6 +223,7 @@ def perturb(
     samples: int | None = None,
     start_labels: str | Sequence[str] | None = None,
     start_cells: Sequence[str] | None = None,
+    condition: str | None = None,
     seed: int | None = None,
     device: str | None = None,
     threads: int | None = None,
@@ -284,9 +244,6 @@ def perturb(
         The time to start at (default: the first).
     to
         The time to end at (default: the last).
-    clone_key
-        Clone barcodes, as an obs column or a cells × clones matrix in obsm. What the barcoded cells' sisters
-        became then informs the fates of all cells (default: none).
     samples
         Simulate this many paths from each cell (default: none, or up to 100 with `method="paths"`).
     {shared}
@@ -295,7 +252,7 @@ def perturb(
     -------
     DataFrame
         A row for each `fate`, with its `unperturbed` and `perturbed` share, the `change`, and a 95% interval
-        from `change_low` to `change_high`.
+        from `change_low` to `change_high`. With conditions, the first column is `condition`.
 
     Examples
     --------
@@ -303,12 +260,23 @@ def perturb(
     >>> abs(float(effects["change"].sum())) < 1e-6
     True
     """
-    with session(locals(), "perturb", "fates") as settings:
+    with session(locals(), "perturb", "fates", "data") as settings:
         require_anndata(model=model, data=data)
-        asked = settings.perturb
-        how = settings.fates.model_copy(update={"samples": asked.samples or settings.fates.samples})
-        fitted = model_for_fates(model, settings, how, asked.to)
-        if data is None and record_of(model).get("kind") != "model":
-            data = model
-        clones = clones_for_fates(fitted, model, data, how.clone_key)
-        return perturb_genes(fitted, data, asked, how, settings.data.encoding, settings.runtime, clones)
+        how = settings.fates.model_copy(
+            update={"samples": settings.perturb.samples or settings.fates.samples}
+        )
+        models, measured = (
+            models_for_fates(model, settings, how, settings.perturb.to),
+            measured_cells(model, data),
+        )
+
+        def perturb_arm(_: str | None, arm: tuple[Model, AnnData | None, PerturbSettings]) -> pd.DataFrame:
+            fitted, asked = arm[0], arm[2]
+            clones = clones_for_fates(fitted, measured, how.clone_key)
+            return perturb_genes(
+                fitted, measured, asked, how, settings.data.encoding, settings.runtime, clones
+            )
+
+        return join_tables(
+            for_each_arm(starting_arms(models, None, settings.perturb, settings.data), perturb_arm)
+        )

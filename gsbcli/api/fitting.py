@@ -7,11 +7,10 @@ from typing import Any
 from anndata import AnnData
 
 from gsbcli.analysis.evaluation.normality import make_moments
-from gsbcli.api.arms import arms_of_cells, arms_of_model, design_details, for_each_arm, times_by_arm
+from gsbcli.api.arms import arms_of_cells, arms_of_model, cell_details, for_each_arm, settings_by_arm
 from gsbcli.api.checkpoints import checkpoints_by_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
-from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
@@ -21,7 +20,6 @@ from gsbcli.io.artifacts.arms import join_arms, join_contents, split_contents
 from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.yaml_files import read_artifact
-from gsbcli.io.cells import data_settings
 from gsbcli.model.fitted import Model
 from gsbcli.model.moments import read_snapshots, snapshots_of
 from gsbcli.model.prior import make_prior
@@ -108,26 +106,15 @@ def fit(
             check_output(Path(checkpoint))
         stored = None if prior is None else _artifact(prior, "prior")
         check_settings(settings.for_model, stored is not None)
-        reading, arms = data_settings(cells, settings.data), arms_of_cells(cells, settings)
-        fitting = _settings_by_arm(arms, settings.for_model)
+        arms = arms_of_cells(cells, settings)
+        fitting = settings_by_arm(arms, settings.for_model)
         priors = _priors_by_arm(stored, arms)
         checkpoints = checkpoints_by_arm(Path(checkpoint), list(arms), resume) if checkpoint else {}
 
         def fit_arm(name: str | None, course: TimeCourse) -> AnnData:
-            details = {"label_key": reading.label_key, "time_key": reading.time_key} | design_details(
-                cells, settings.data, name
-            )
-            return model_to_adata(
-                fit_course(
-                    course,
-                    fitting[name],
-                    settings.runtime,
-                    details,
-                    priors[name],
-                    checkpoints.get(name),
-                    resume,
-                )
-            )
+            details, saved = cell_details(cells, settings.data, name), checkpoints.get(name)
+            model = fit_course(course, fitting[name], settings.runtime, details, priors[name], saved, resume)
+            return model_to_adata(model)
 
         return join_arms(for_each_arm(arms, fit_arm))
 
@@ -188,7 +175,7 @@ def moments(
 
             return join_contents(for_each_arm(arms_of_model(cells, settings.data), of_model))
         arms = arms_of_cells(cells, settings)
-        fitting = _settings_by_arm(arms, settings.for_model)
+        fitting = settings_by_arm(arms, settings.for_model)
 
         def of_cells(name: str | None, observed: TimeCourse) -> dict[str, Any]:
             course = training_course(observed, fitting[name], settings.seed)
@@ -235,28 +222,6 @@ def prior(
                 lambda _, arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
             )
         )
-
-
-def _settings_by_arm(
-    arms: Mapping[str | None, TimeCourse], settings: ModelSettings
-) -> dict[str | None, ModelSettings]:
-    """Arms may have different times, and each holds out or fits those that it has."""
-    available = {name: course.snapshot_times for name, course in arms.items()}
-    held_out, fitted = (
-        times_by_arm(asked, available) for asked in (settings.fit.hold_out, settings.fit.times)
-    )
-    if lacking := [name for name in arms if settings.fit.times and not fitted[name]]:
-        raise UsageError(
-            f"The condition {lacking[0]!r} has none of the `times=`. Pick an arm with `condition=`."
-        )
-    return {
-        name: settings.model_copy(
-            update={
-                "fit": settings.fit.model_copy(update={"hold_out": held_out[name], "times": fitted[name]})
-            }
-        )
-        for name in arms
-    }
 
 
 def _priors_by_arm(

@@ -51,6 +51,8 @@ _SHARED = {
     "proportions": 'Whether the shares of the labels at each time are "trusted", or "loose" because sampling '
     'bent them (default: "auto", which is loose if they zig-zag).',
     "terminal": "Labels whose cells stay what they are (default: none).",
+    "clone_key": "Clone barcodes, as an obs column or a cells × clones matrix in obsm. What the barcoded "
+    "cells' sisters became then informs the fates of all cells (default: none).",
     "epsilon": "The ε of W_ε (default: 5% of the mean squared distance between observed cells).",
     "seed": "Seed of all random numbers (default: 0).",
     "device": 'Where networks run: "cpu", "cuda", "cuda:N" or "mps" (default: "auto", a CUDA GPU if there '

@@ -6,11 +6,13 @@ from anndata import AnnData
 
 from gsbcli.analysis.prediction.generation import generate_cells
 from gsbcli.analysis.prediction.paths import predict_cells
-from gsbcli.api.arms import arms_of_model, for_each_arm, route_new_cells
+from gsbcli.api.arms import arms_of_model, for_each_arm, starting_arms
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
+from gsbcli.config.analyses import PredictSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.io.artifacts.arms import join_arms
+from gsbcli.model.fitted import Model
 from gsbcli.progress import ProgressCallback
 
 
@@ -70,15 +72,13 @@ def predict(
     """
     with session(locals(), "predict", "data") as settings:
         require_anndata(model=model, cells=cells)
-        arms = route_new_cells(cells, arms_of_model(model, settings.data), settings.data)
-        return join_arms(
-            for_each_arm(
-                arms,
-                lambda _, arm: predict_cells(
-                    arm[0], settings.predict, settings.data, settings.runtime, arm[1]
-                ),
-            )
-        )
+        arms = starting_arms(arms_of_model(model, settings.data), cells, settings.predict, settings.data)
+
+        def predict_arm(_: str | None, arm: tuple[Model, AnnData | None, PredictSettings]) -> AnnData:
+            fitted, new, asked = arm
+            return predict_cells(fitted, asked, settings.data, settings.runtime, new)
+
+        return join_arms(for_each_arm(arms, predict_arm))
 
 
 @documented

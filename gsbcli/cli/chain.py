@@ -1,34 +1,49 @@
 """The steps of `gsb run`, in order. Each is the command of its name."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from gsbcli import limits
+from gsbcli.api.arms import settings_by_arm
+from gsbcli.cli.commands.compare import compare, comparison_files
 from gsbcli.cli.commands.drivers import drivers
 from gsbcli.cli.commands.evaluate import evaluate
 from gsbcli.cli.commands.fates import fates
-from gsbcli.cli.commands.fit import fit
+from gsbcli.cli.commands.fit import checkpoints_of, fit
 from gsbcli.cli.commands.moments import moments
 from gsbcli.cli.commands.predict import predict
 from gsbcli.cli.commands.preprocess import preprocess
 from gsbcli.cli.commands.prior import prior
 from gsbcli.cli.commands.report import report
 from gsbcli.cli.commands.validate import validate
+from gsbcli.cli.console import announce, briefly
 from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
+from gsbcli.cli.summaries.closing import show_closing
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
 from gsbcli.errors import UsageError
-from gsbcli.files import is_read_only
 from gsbcli.io.artifacts.csv_files import sibling_path
-from gsbcli.io.artifacts.kinds import peek_record
-from gsbcli.io.cells import course_of, read_cells
+from gsbcli.io.cells import course_of, data_settings, read_cells
+from gsbcli.io.conditions import split_course
 from gsbcli.io.readers import input_paths
-from gsbcli.log import logger, silenced
+from gsbcli.log import silenced
 from gsbcli.report.folder import read_folder
-from gsbcli.training.fitting import check_settings
+from gsbcli.training.fitting import check_settings, training_times
 
 SECTIONS = tuple(ModelSettings.model_fields)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What the cells allow."""
+
+    n_dims: int
+    has_inner_time: bool
+    has_labels: bool
+    has_genes: bool
+    n_arms: int
 
 
 @advice_if_interrupted(lambda: "Run the same command again to go on from here.")
@@ -38,72 +53,38 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         raise UsageError(
             "`gsb run` is for time courses. For fit.from_noise, use `gsb fit` and `gsb generate`."
         )
-    # A run is a first look: by default one seed of validation, and fates for every cell.
-    usual = {"validate.seeds": 1} if "seeds" not in config.validation.model_fields_set else {}
-    config = load_config(config, usual | {"fates.from": "all" if config.fates.start is None else None})
-    sources, named = input_paths(inputs, config.for_inputs), config.named_files()
-    steps = Manifest(folder, config, [*sources, *named, config_file])
+    config = _for_a_run(config)
+    sources, cells, page = (
+        input_paths(inputs, config.for_inputs),
+        folder / "cells.h5ad",
+        folder / "report.html",
+    )
+    steps = Manifest(folder, config, [*sources, *config.named_files(), config_file])
     steps.check_not_users_own(folder / name for name in _expected_outputs(config))
-    cells, model, prediction = (folder / f"{name}.h5ad" for name in ("cells", "model", "prediction"))
-    metrics, validation, probabilities = (
-        folder / "metrics.yaml",
-        folder / "validation.yaml",
-        folder / "fates.h5ad",
-    )
-
-    steps.do(
-        "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
-    )
-    with silenced():
-        adata = read_cells(cells, config.data)
-        course, has_genes = course_of(adata, config.data)[0], adata.n_vars > 0
-    n_dims, n_times = course.n_dims, len(course.snapshot_times)
-    fitted = config.fit.times or course.without(config.fit.hold_out).snapshot_times
-    last = course.times == course.snapshot(max(fitted), "times")
-    has_labels = course.labels is not None and course.labels[last].dropna().unique().size > 1
-    del adata, course
-
-    _fit_steps(steps, cells, model, config, in_yaml=n_dims <= limits.YAML_DIMENSIONS)
-    steps.do(
-        "predict", [prediction], [model, *named], ["predict"], lambda: predict(model, prediction, config)
-    )
-    steps.do(
-        "evaluate",
-        [metrics],
-        [prediction, cells],
-        ["evaluate"],
-        lambda: evaluate(prediction, config, cells, metrics),
-    )
-    if config.run.validation and (n_times > 2 or config.validation.clone_key):
-        sections = [*SECTIONS, "evaluate", "validation"]
+    with briefly(not config.run.verbose):
         steps.do(
-            "validate", [validation], [cells, *named], sections, lambda: validate(cells, validation, config)
+            "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
         )
-    else:
-        steps.retire("validate")
-    if has_labels:
-        outputs = [probabilities, sibling_path(probabilities, "transitions")]
-        steps.do("fates", outputs, [model, *named], ["fates"], lambda: fates(model, probabilities, config))
-    else:
-        logger.info(
-            "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."
-        )
-        steps.retire("fates")
-    if has_labels and has_genes:
-        ranking = folder / "drivers.csv"
-        outputs = [ranking, sibling_path(ranking, "trends")]
+        plan = _plan(cells, config)
+        _fit_steps(steps, folder, config, plan)
+        _accuracy_steps(steps, folder, config, plan)
+        _fate_steps(steps, folder, config, plan)
         steps.do(
-            "drivers",
-            outputs,
-            [probabilities, cells],
-            ["drivers"],
-            lambda: drivers(probabilities, ranking, config, cells),
+            "report", [page], read_folder(folder).files, ["report"], lambda: report(folder, page, config)
         )
-    else:
-        steps.retire("drivers")
-    page = folder / "report.html"
-    steps.do("report", [page], read_folder(folder).files, ["report"], lambda: report(folder, page, config))
-    logger.info(f"The report is {page}: open it in a browser.")
+    show_closing(read_folder(folder), page)
+
+
+def _for_a_run(config: Config) -> Config:
+    """A run is a first look: by default one seed of validation, and fates for every cell."""
+    fates = config.fates
+    takes_clones = not (fates.clone_key or fates.uses_paths or fates.to is not None)
+    usual = {
+        "validate.seeds": None if "seeds" in config.validation.model_fields_set else 1,
+        "fates.from": "all" if fates.start is None else None,
+        "fates.clone_key": config.validation.clone_key if takes_clones else None,
+    }
+    return load_config(config, usual)
 
 
 def _expected_outputs(config: Config) -> list[str]:
@@ -113,24 +94,88 @@ def _expected_outputs(config: Config) -> list[str]:
         names.append("validation.yaml")
     if config.data.label_key:
         names += ["fates.h5ad", "fates_transitions.csv", "drivers.csv", "drivers_trends.csv"]
+    if config.data.condition_key:
+        names += map(str, comparison_files(Path("comparison.csv")))
     return names
 
 
-def _fit_steps(steps: Manifest, cells: Path, model: Path, config: Config, in_yaml: bool) -> None:
-    snapshots, bridges = model.with_name("moments.yaml"), model.with_name("prior.yaml")
+def _plan(cells: Path, config: Config) -> _Plan:
+    """From the columns alone."""
+    with silenced():
+        adata = read_cells(cells, config.data)
+        course, kept = course_of(adata, config.data)
+        arms = split_course(course, adata.obs[kept], data_settings(adata, config.data))
+    fitted = [
+        training_times(arms[name], own.fit) for name, own in settings_by_arm(arms, config.for_model).items()
+    ]
+    last = [
+        arm.labels[arm.times == times[-1]].dropna()
+        for arm, times in zip(arms.values(), fitted, strict=True)
+        if times and arm.labels is not None
+    ]
+    has_labels = (
+        len(last) == len(arms)
+        and all(map(len, last))
+        and len({name for own in last for name in own.unique()}) > 1
+    )
+    has_inner_time = any(len(arm.snapshot_times) > 2 for arm in arms.values())
+    return _Plan(course.n_dims, has_inner_time, has_labels, adata.n_vars > 0, len(arms))
+
+
+def _fit_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
+    cells, model = folder / "cells.h5ad", folder / "model.h5ad"
     inputs = [cells, *config.named_files()]
-    if in_yaml:
-        sections = ["data", "growth", "moments", "fit.hold_out", "fit.times"]
-        steps.do("moments", [snapshots], inputs, sections, lambda: moments(cells, snapshots, config))
+    resume = steps.was_started("fit", inputs, SECTIONS)
+    if not resume:  # or the next run would take a checkpoint of other settings for this one's
+        for path in checkpoints_of(model):
+            path.unlink()
+    steps.do("fit", [model], inputs, SECTIONS, lambda: fit(cells, model, config, resume=resume))
+    if plan.n_dims <= limits.YAML_DIMENSIONS:
+        snapshots, bridges = folder / "moments.yaml", folder / "prior.yaml"
+        steps.do("moments", [snapshots], [model], [], lambda: moments(model, snapshots, config))
         steps.do(
             "prior", [bridges], [snapshots], ["reference", "noise"], lambda: prior(snapshots, bridges, config)
         )
     else:
-        steps.retire("moments")
-        steps.retire("prior")
-    resume = steps.was_started("fit", inputs, SECTIONS)
-    if not resume:  # or the next run would take a checkpoint of other settings for this one's
-        for path in model.parent.glob("model.*checkpoint*.h5ad"):
-            if peek_record(path).get("kind") == "checkpoint" and not is_read_only(path):
-                path.unlink()
-    steps.do("fit", [model], inputs, SECTIONS, lambda: fit(cells, model, config, resume=resume))
+        steps.retire("moments", "prior")
+
+
+def _accuracy_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
+    cells, model, moved = (folder / f"{name}.h5ad" for name in ("cells", "model", "prediction"))
+    metrics, validation, named = folder / "metrics.yaml", folder / "validation.yaml", config.named_files()
+    steps.do("predict", [moved], [model, *named], ["predict"], lambda: predict(model, moved, config))
+    steps.do(
+        "evaluate", [metrics], [moved, cells], ["evaluate"], lambda: evaluate(moved, config, cells, metrics)
+    )
+    if config.run.validation and (plan.has_inner_time or config.validation.clone_key):
+        sections = [*SECTIONS, "evaluate", "validation", *["fates"] * bool(config.validation.clone_key)]
+        steps.do(
+            "validate", [validation], [cells, *named], sections, lambda: validate(cells, validation, config)
+        )
+    else:
+        steps.retire("validate")
+
+
+def _fate_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
+    cells, model, found = (folder / f"{name}.h5ad" for name in ("cells", "model", "fates"))
+    ranking, changes = folder / "drivers.csv", folder / "comparison.csv"
+    if plan.has_labels:
+        outputs, inputs = [found, sibling_path(found, "transitions")], [model, cells, *config.named_files()]
+        steps.do("fates", outputs, inputs, ["fates"], lambda: fates(model, found, config, data=cells))
+    else:
+        announce(
+            "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."
+        )
+        steps.retire("fates")
+    if plan.has_labels and plan.has_genes:
+        outputs = [ranking, sibling_path(ranking, "trends")]
+        steps.do(
+            "drivers", outputs, [found, cells], ["drivers"], lambda: drivers(found, ranking, config, cells)
+        )
+    else:
+        steps.retire("drivers")
+    if plan.n_arms > 1:
+        outputs, sections = comparison_files(changes), ["compare", "fates"]
+        steps.do("compare", outputs, [model, cells], sections, lambda: compare(model, changes, config, cells))
+    else:
+        steps.retire("compare")

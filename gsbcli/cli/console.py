@@ -10,11 +10,11 @@ from typing import Any
 
 from gsbcli.cli.messages import for_command_line
 from gsbcli.errors import GsbWarning
-from gsbcli.log import is_silenced, logger
+from gsbcli.log import CHOICE, is_silenced, logger
 from gsbcli.progress import ProgressCallback, reporting_to
 from gsbcli.progress_bars import progress_bars
 
-_SECONDS_BETWEEN_PLAIN_LINES = 5.0
+_SECONDS_BETWEEN_PLAIN_LINES = 10.0
 
 
 def say(message: str) -> None:
@@ -23,7 +23,7 @@ def say(message: str) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say("   " * (logger.level == CHOICE) + record.getMessage())
 
 
 @contextmanager
@@ -39,6 +39,25 @@ def showing_messages() -> Iterator[None]:
         drawn = stack.enter_context(progress_bars()) if sys.stderr.isatty() else _plain_progress()
         stack.enter_context(reporting_to(drawn))
         yield
+
+
+@contextmanager
+def briefly(brief: bool = True) -> Iterator[None]:
+    """Inside, there are no tables, and no notes but gsb's own choices. Warnings wait until the end."""
+    held: list[str] = []
+    with ExitStack() as stack:
+        if brief:
+            stack.callback(lambda: [say(f"Warning: {message}") for message in held])
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(CHOICE)
+            stack.enter_context(warnings_to(held.append))
+        yield
+
+
+def announce(message: str) -> None:
+    """A line that only --quiet hides."""
+    if not is_silenced():
+        say(message)
 
 
 @contextmanager
@@ -78,9 +97,9 @@ def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float) and value == value:
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "-" if value is None else str(value)
+    return "-" if value is None or value != value else str(value)
 
 
 def _plain_progress() -> ProgressCallback:
@@ -95,6 +114,6 @@ def _plain_progress() -> ProgressCallback:
             started[description] = shown = now
         elif share < 1 and now - shown >= _SECONDS_BETWEEN_PLAIN_LINES:
             shown, remaining = now, (now - started[description]) * (1 - share) / share
-            logger.info(f"{description}: {share:.0%}, about {remaining:.0f} s remaining")
+            say(f"   {description}: {share:.0%}, about {remaining:.0f} s remaining")
 
     return update

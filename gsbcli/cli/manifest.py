@@ -10,6 +10,7 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
+from gsbcli.cli.console import announce
 from gsbcli.config.schema import Config
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
@@ -18,7 +19,7 @@ from gsbcli.io.artifacts.kinds import is_hdf5, peek_record, read_record
 from gsbcli.io.artifacts.protection import MANIFEST, check_not_upstream, is_users_own
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.artifacts.yaml_files import read_artifact, write_artifact
-from gsbcli.log import logger, warn
+from gsbcli.log import warn
 from gsbcli.version import __version__
 
 _BYTES_HASHED_WHOLE = 2**26
@@ -62,13 +63,13 @@ class Manifest:
     ) -> None:
         signature = self.signature(inputs, sections)
         if self._steps.get(step) == {"signature": signature, "outputs": _stamps(outputs)}:
-            logger.info(f"== {step}: already done, skipped")
+            announce(f"== {step}: already done, skipped")
             return
         with guarded_by(check_not_upstream):
             for path in (*outputs, self._path):
                 check_output(path, self._protected)
         self.check_not_users_own(outputs)
-        logger.info(f"== {step}")
+        announce(f"== {step}")
         for path in outputs:
             if path.exists() and _stamp(path) != self._written.get(path.name):
                 warn(f"{path} is not what this run wrote, so it is kept as {_set_aside(path).name}.")
@@ -77,13 +78,13 @@ class Manifest:
         work()
         self._note(step, {"signature": signature, "outputs": _stamps(outputs)})
 
-    def retire(self, step: str) -> None:
-        """A step that no longer applies. Its results are of another model, so they are renamed."""
-        for name in _written_by(self._steps.get(step, {})):
-            path = self._path.with_name(Path(name).name)
-            if path.is_file() and not (self._is_users_own(path) or any(map(path.samefile, self._inputs))):
-                _set_aside(path)
-        if self._steps.get(step):
+    def retire(self, *steps: str) -> None:
+        """Steps that no longer apply. Their results are of another model, so they are renamed."""
+        for step in filter(self._steps.get, steps):
+            for name in _written_by(self._steps[step]):
+                path = self._path.with_name(Path(name).name)
+                if path.is_file() and not (self._is_users_own(path) or any(map(path.samefile, self._inputs))):
+                    _set_aside(path)
             self._note(step, {})
 
     @property
@@ -102,7 +103,9 @@ class Manifest:
 
     def _note(self, step: str, entry: dict[str, Any]) -> None:
         self._steps[step] = entry
-        settings = self._config.model_dump(mode="json", by_alias=True, exclude={"quiet"})
+        settings = self._config.model_dump(
+            mode="json", by_alias=True, exclude={"quiet": True, "run": {"verbose"}}
+        )
         record = make_record("run", self._config.seed, settings)
         write_artifact({"steps": self._steps, keys.RECORD: record}, self._path, self._protected)
 

@@ -49,6 +49,7 @@ class AnnotateSettings(Section):
 
 class RunSettings(Section):
     validation: bool = True
+    verbose: bool = False
 
 
 class ReportSettings(Section):

@@ -53,6 +53,8 @@ def data_settings(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
     if record.get("kind") != "cells":
         return settings.model_copy(update=filled)
     made_with = record["settings"].get("data", {})
+    if made_with.get("shared_start") and "shared_start" not in settings.model_fields_set:
+        filled["shared_start"] = bool(settings.condition_key or filled.get("condition_key"))
     if settings.n_dims is None and rep == recorded.get("use_rep") and rep in adata.obsm:
         # More than the default number of components are there only because they were asked for.
         computed = adata.obsm[rep].shape[1] if keys.PROJECTION in adata.uns else None

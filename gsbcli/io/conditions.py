@@ -11,39 +11,16 @@ import pandas as pd
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.io.artifacts.h5ad import details_of, record_of
 from gsbcli.io.cells import column_of, data_settings
+from gsbcli.io.labels import clean_labels
 from gsbcli.io.times.column import read_times
 from gsbcli.log import silenced, warn
 
 _MOST_CONDITIONS = 500
 
 
-def with_recorded_design(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
-    """Fill in the keys that `preprocess` was given. An empty key turns a recorded one off."""
-    details = details_of(adata)
-    recorded = {
-        name: details[name]
-        for name in ("condition_key", "replicate_key")
-        if getattr(settings, name) is None and details.get(name) in adata.obs
-    }
-    made_with = record_of(adata).get("settings", {}).get("data", {})
-    if made_with.get("shared_start") and "shared_start" not in settings.model_fields_set:
-        recorded["shared_start"] = bool(settings.condition_key or recorded.get("condition_key"))
-    return settings.model_copy(update=recorded)
-
-
 def groups_in(obs: pd.DataFrame, key: str, argument: str) -> pd.Categorical:
-    """A column as named groups. Blank values are missing, and 1.0 is called 1."""
-    values = pd.Categorical(column_of(obs, key, argument)).remove_unused_categories()
-    names = [
-        str(int(one) if isinstance(one, float) and one.is_integer() else one).strip()
-        for one in values.categories
-    ]
-    distinct = pd.Index(
-        [name for name in dict.fromkeys(names) if name.lower() not in ("", "nan")], dtype=object
-    )
-    return pd.Categorical.from_codes(np.append(distinct.get_indexer(names), -1)[values.codes], distinct)
+    return clean_labels(column_of(obs, key, argument), argument)
 
 
 def split_course(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError, listing, near_match
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 DEFAULT_DIMS = 30
 _MOST_MISSING = 0.1  # of all cells
@@ -72,7 +72,7 @@ def _default_dims(matrix: Any, rep: str) -> int:
     sample = _dense(matrix[:: 1 + matrix.shape[0] // _CELLS_FOR_VARIANCES]).astype(np.float64)
     if _is_falling(np.ma.masked_invalid(sample).var(axis=0).filled(0)):
         return DEFAULT_DIMS
-    logger.info(f"{rep!r} is not sorted by variance, so all its {width} dimensions are used.")
+    note_choice(f"{rep!r} is not sorted by variance, so all its {width} dimensions are used.")
     return width
 
 

@@ -18,7 +18,7 @@ from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.io.artifacts.kinds import peek_record, read_record
 from gsbcli.io.artifacts.lineage import RecordedInput, recorded_inputs
 from gsbcli.io.cells import coordinates_of
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 
 def find_source_model(path: Path) -> Path | None:
@@ -70,7 +70,7 @@ def _choose(sources: list[RecordedInput], artifact: Path, what: str) -> Path | N
     elif found and not same and places[found].id:
         warn(f"{found} has been made again since {artifact} was. It is used, as it has the same cells.")
     elif found and found != ordered[0]:
-        logger.info(f"Using {found}, because {ordered[0]} is not the {what} behind {artifact}.")
+        note_choice(f"Using {found}, because {ordered[0]} is not the {what} behind {artifact}.")
     return found
 
 

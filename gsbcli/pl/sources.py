@@ -20,8 +20,8 @@ from gsbcli.io.artifacts.arms import split_arms
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of, set_record
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.cells import course_of
-from gsbcli.io.conditions import split_course, with_recorded_design
+from gsbcli.io.cells import course_of, data_settings
+from gsbcli.io.conditions import split_course
 from gsbcli.io.provenance import find_source_cells, find_source_model, has_changed, landmarks
 from gsbcli.log import silenced, warn
 from gsbcli.model.fitted import Model
@@ -214,7 +214,7 @@ def _arms_in(cells: Result, details: Mapping[str, Any]) -> dict[Arm, TimeCourse]
     )
     with silenced():
         course, kept = course_of(cells.adata, settings)
-    arms = split_course(course, cells.adata.obs[kept], with_recorded_design(cells.adata, settings))
+    arms = split_course(course, cells.adata.obs[kept], data_settings(cells.adata, settings))
     times = [*details["times"], *details["held_out"]] if details else course.snapshot_times
     return {arm: one.take(np.isin(one.times, times)) for arm, one in arms.items()}
 

@@ -21,7 +21,7 @@ from gsbcli.io.readers.blocks import block_threads
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
 from gsbcli.io.times.column import read_times
-from gsbcli.log import logger, warn
+from gsbcli.log import logger, note_choice, warn
 from gsbcli.parallel import thread_count
 from gsbcli.preprocessing import input_checks, qc, qc_summary
 from gsbcli.preprocessing.batches import BatchDesign, batch_design, correct_batches
@@ -54,9 +54,9 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
         n_dims = given.shape[1]
     expression = find_expression(adata, data) if has_genes(adata) else None
     if expression:
-        logger.info(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
+        note_choice(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
     else:
-        logger.info(f"There are no genes, so the embedding {kept_embedding!r} is used.")
+        note_choice(f"There are no genes, so the embedding {kept_embedding!r} is used.")
     if consume:
         adata.layers, adata.X, adata.raw = {}, None, None
     elif expression:

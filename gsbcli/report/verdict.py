@@ -25,6 +25,7 @@ _LOOKS = {
 @dataclass(frozen=True)
 class Verdict:
     tone: str  # a class of page.css
+    sign: str
     grade: str
     headline: str
     points: list[Point]
@@ -46,7 +47,7 @@ def find_verdict(folder: Folder, fates: Mapping[Arm, Mapping[str, Any]]) -> Verd
     about_clones = [(of_arm(arm, "Clones"), _judged_by_clones(one)) for arm, one in clones]
     if not (failed := [arm for arm, one in clones if not _beats_composition(one)]):
         tone, sign = _LOOKS[word]
-        return Verdict(tone, f"{sign} Verdict: {word}", headline, points + about_clones)
+        return Verdict(tone, sign, f"Verdict: {word}", headline, points + about_clones)
     # Fates are what a reader acts on, so their failure comes before any success of the populations.
     where = "" if failed[0] is None else f" in {listing(dict.fromkeys(failed), 4)}"
     first = (
@@ -54,9 +55,7 @@ def find_verdict(folder: Folder, fates: Mapping[Arm, Mapping[str, Any]]) -> Verd
     )
     tone, sign = _LOOKS[NO_BETTER]
     populations = ("Populations", f"Verdict: {word}. {headline}")
-    return Verdict(
-        tone, f"{sign} Verdict on fates: {NO_BETTER}", first, [*about_clones, populations, *points]
-    )
+    return Verdict(tone, sign, f"Verdict on fates: {NO_BETTER}", first, [*about_clones, populations, *points])
 
 
 def _beats_composition(clones: Entry) -> bool:

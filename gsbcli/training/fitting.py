@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import anndata as ad
 import numpy as np
 
 from gsbcli.bridge.interval import Interval
@@ -14,9 +13,8 @@ from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import SnapshotPair, TimeCourse
 from gsbcli.errors import UsageError
 from gsbcli.growth.estimate import estimate_growth
-from gsbcli.growth.factors import given_growth
 from gsbcli.io.artifacts.record import make_record
-from gsbcli.io.cells import check_snapshots, course_of
+from gsbcli.io.cells import check_snapshots
 from gsbcli.log import logger
 from gsbcli.model.detours import fit_detours
 from gsbcli.model.fitted import Model
@@ -28,16 +26,15 @@ from gsbcli.training.checkpoint import Checkpoint, fingerprint
 from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
 
 
-def observed_course(adata: ad.AnnData, settings: ModelSettings) -> TimeCourse:
-    """All cells, with the growth that a column or gene sets give them."""
-    return given_growth(*course_of(adata, settings.data), adata, settings.growth, settings.data)
+def training_times(course: TimeCourse, fit: FitSettings) -> list[float]:
+    held_out = [course.snapshot(time, "hold_out") for time in fit.hold_out]
+    chosen = [course.snapshot(time, "times") for time in fit.times] or course.snapshot_times
+    return sorted(set(chosen) - set(held_out))
 
 
 def training_course(course: TimeCourse, settings: ModelSettings, seed: int) -> TimeCourse:
     """The cells to fit. Growth is estimated among these alone, so that a held-out time tells nothing."""
-    chosen = [course.snapshot(time, "times") for time in settings.fit.times]
-    course = course.without(settings.fit.hold_out)
-    course = course.take(np.isin(course.times, chosen)) if chosen else course
+    course = course.take(np.isin(course.times, training_times(course, settings.fit)))
     check_snapshots(course, least=1 if settings.fit.from_noise else 2)
     return estimate_growth(course, seed) if settings.growth.estimate else course
 

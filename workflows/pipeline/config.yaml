@@ -7,6 +7,13 @@ time_key: null        # the column with times; a sheet's `time` column needs non
 label_key: null       # the column with cell labels; without labels there are no fates or drivers
 settings: null        # a gsb config file (see sample_configs/), given to every command
 
+# Experiments with several arms; see docs/conditions.md.
+condition_key: null  # the column with each cell's arm, such as its treatment
+replicate_key: null  # the column with each cell's dish or animal
+batch_key: null      # the column with each cell's batch, which Harmony corrects
+shared_start: null   # true gives the first snapshot to every arm
+baseline: null       # the arm that the others are compared with; by default the control
+
 # Validation runs one job for each held-out time, noise level and seed.
 # null takes the value from the `validate` section of the settings, or else gsb's default.
 held_out: null  # such as [2, 4]; by default every inner time
@@ -18,4 +25,4 @@ resources:
   preprocess: {threads: 4, mem_mb: 16000, runtime: 120, gpu: 0}
   fit: {threads: 4, mem_mb: 4000, runtime: 120, gpu: 0}       # also each job of the validation
   simulate: {threads: 4, mem_mb: 4000, runtime: 120, gpu: 0}  # predict and fates
-  summarise: {threads: 1, mem_mb: 8000, runtime: 60, gpu: 0}  # evaluate, drivers, merging and the report
+  summarise: {threads: 1, mem_mb: 8000, runtime: 60, gpu: 0}  # evaluate, drivers, compare, merging and the report

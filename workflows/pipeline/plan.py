@@ -4,7 +4,10 @@ import difflib
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import anndata as ad
+import h5py
 
 import gsbcli
 from gsbcli import UsageError
@@ -12,6 +15,11 @@ from gsbcli import UsageError
 _SETTING_OF = {
     "time_key": "data.time_key",
     "label_key": "data.label_key",
+    "condition_key": "data.condition_key",
+    "replicate_key": "data.replicate_key",
+    "shared_start": "data.shared_start",
+    "batch_key": "preprocess.batch_key",
+    "baseline": "compare.baseline",
     "held_out": "validate.times",
     "noises": "validate.noises",
     "seeds": "validate.seeds",
@@ -19,6 +27,14 @@ _SETTING_OF = {
 _KEYS = ("samples", "output", "settings", "resources", *_SETTING_OF)
 _DEFAULT_NOISE = 0.1
 _OWN_NOISE = "own"  # the settings' noise, or their reference's explicit parameters
+_COLUMN_KEYS = ("time_key", "label_key", "condition_key", "replicate_key", "batch_key")
+
+
+class _Cells(NamedTuple):
+    inner_times: list[float]  # of any arm
+    has_labels: bool
+    has_genes: bool
+    n_arms: int
 
 
 def _path(value: object) -> Path:
@@ -36,7 +52,7 @@ class Plan:
         if {"{", "}"} & set(str(self.output)):
             raise UsageError(f"Snakemake reads braces as wildcards, so the output cannot be {self.output}.")
         file = _path(config["settings"]) if config["settings"] else None
-        given = {key: config[key] for key in _SETTING_OF}
+        given = {key: config.get(key) for key in _SETTING_OF}
         for key in ("held_out", "noises"):
             if not isinstance(given[key], list | None):
                 given[key] = [given[key]]
@@ -46,22 +62,28 @@ class Plan:
         self.named_files = [Path(name) for name in named if name]
         self.noise = self.settings["noise"] or _DEFAULT_NOISE
         self.settings_flags = [f"--config={file}"] if file else []
-        columns = {key.replace("_", "-"): self.settings["data"][key] for key in ("time_key", "label_key")}
-        self.column_flags = [f"--{flag}={name}" for flag, name in columns.items() if name]
+        columns = self.settings["data"] | self.settings["preprocess"]
+        self.column_flags = [
+            f"--{key.replace('_', '-')}={columns[key]}" for key in _COLUMN_KEYS if columns[key]
+        ]
+        self.column_flags += ["--shared-start"] if columns["shared_start"] else []
+        baseline = self.settings["compare"]["baseline"]
+        self.compare_flags = [f"--baseline={baseline}"] if baseline else []
         self.fates_flags = ["--from=all"] if self.settings["fates"]["from"] is None else []
-        self._described: tuple[list[float], bool, bool] | None = None
+        self._described: _Cells | None = None
 
     def sections(self, *names: str) -> str:
         return repr({name: self.settings[name] for name in ("seed", *names)})
 
     def results(self, cells: str) -> list[str]:
         """The artifacts of the report that these cells allow."""
-        _, has_labels, has_genes = self._describe(cells)
+        _, has_labels, has_genes, n_arms = self._describe(cells)
         names = ["cells.h5ad", "model.h5ad", "prediction.h5ad", "metrics.yaml"]
         names += (
             ["validation.yaml"] if self.settings["run"]["validation"] and self.validation_jobs(cells) else []
         )
         names += ["fates.h5ad"] if has_labels else []
+        names += ["comparison.csv"] if n_arms > 1 else []
         return names + (["drivers.csv"] if has_labels and has_genes else [])
 
     def validation_jobs(self, cells: str) -> list[str]:
@@ -83,12 +105,23 @@ class Plan:
         return flags + ([f"--noises={','.join(map(str, asked['noises']))}"] if asked["noises"] else [])
 
     def _held_out(self, cells: str) -> list[float]:
-        return sorted(set(self.settings["validate"]["times"])) or self._describe(cells)[0][1:-1]
+        return sorted(set(self.settings["validate"]["times"])) or self._describe(cells).inner_times
 
-    def _describe(self, cells: str) -> tuple[list[float], bool, bool]:
-        """The times of the cells, whether they have labels, and whether they have genes."""
+    def _describe(self, cells: str) -> _Cells:
         if self._described is None:
-            info = gsbcli.info(cells)
-            times = [entry["time"] for entry in info["times"]]
-            self._described = times, bool(info["details"]["label_key"]), info["n_genes"] > 0
+            with h5py.File(cells) as file:
+                obs = ad.io.read_elem(file["obs"])
+            arms, info = _times_of_arms(obs, self.settings["data"]), gsbcli.info(cells)
+            inner = sorted({time for times in arms for time in times[1:-1]})
+            self._described = _Cells(
+                inner, bool(info["details"]["label_key"]), info["n_genes"] > 0, len(arms)
+            )
         return self._described
+
+
+def _times_of_arms(obs: Any, data: Mapping[str, Any]) -> list[list[float]]:
+    times, key = obs["gsb_time"], data["condition_key"]
+    shared = {times.min()} if data["shared_start"] else set()
+    arms = times.groupby(obs[key], observed=True) if key else [(None, times)]
+    picked = [set(own.tolist()) | shared for name, own in arms if data["condition"] in (None, str(name))]
+    return [sorted(map(float, arm)) for arm in picked if len(arm) > 1]

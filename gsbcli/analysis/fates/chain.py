@@ -168,7 +168,7 @@ def make_chain(
     pieces = zip(times, rng.spawn(len(times)), strict=True)
     snapshots = dict(zip(times, in_threads(summarise, pieces, threads), strict=True))
     separation = label_separation(list(snapshots.values()), len(is_terminal), rng)
-    chosen, noise = choose_proportions(proportions, snapshots, names), noise or usual_noise(course.n_dims)
+    chosen, noise = choose_proportions(proportions, course), noise or usual_noise(course.n_dims)
     couplings = {
         start: Coupling(
             snapshots[start],

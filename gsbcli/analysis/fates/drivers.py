@@ -16,6 +16,7 @@ from gsbcli.neighbours import subsample
 from gsbcli.progress import track
 
 _MOST_CELLS_FOR_TRENDS = 50_000
+_LEAST_SQUARES = 1e-12  # of a fate that differs between cells
 
 
 def rank_drivers(fates: ad.AnnData, cells: ad.AnnData) -> pd.DataFrame:
@@ -27,10 +28,8 @@ def rank_drivers(fates: ad.AnnData, cells: ad.AnnData) -> pd.DataFrame:
     known, times = np.unique(fates.obs[keys.TIME].to_numpy(), return_inverse=True)
     if len(times) - len(known) < 3:
         raise GsbError(f"Drivers need more than {len(times)} starting cells. Find fates with `start='all'`.")
-    shares, groups = _shares(fates, labels), [times == time for time in range(len(known))]
-    for group in groups:
-        shares[group] -= shares[group].mean(axis=0)
-    if not len(varying := np.flatnonzero(np.square(shares).sum(axis=0) >= 1e-12)):
+    shares, groups = _centred_shares(fates), [times == time for time in range(len(known))]
+    if not len(varying := np.flatnonzero(np.square(shares).sum(axis=0) >= _LEAST_SQUARES)):
         raise GsbError(
             "All starting cells have the same fates, so no gene can go with one. Start from other cells."
         )
@@ -98,6 +97,18 @@ def _rows_in(cells: ad.AnnData, fates: ad.AnnData) -> np.ndarray:
         )
     rep, times = details_of(fates)["use_rep"], fates.obs[keys.TIME].to_numpy()
     return rows_of(TimeCourse(fates.obs_names, np.asarray(fates.obsm[rep]), times, rep), cells, "The data")
+
+
+def has_varying_fates(fates: ad.AnnData) -> bool:
+    return bool((np.square(_centred_shares(fates)).sum(axis=0) >= _LEAST_SQUARES).any())
+
+
+def _centred_shares(fates: ad.AnnData) -> np.ndarray:
+    """Less their mean at each time."""
+    shares, times = _shares(fates, details_of(fates)["labels"]), fates.obs[keys.TIME].to_numpy()
+    for time in np.unique(times):
+        shares[times == time] -= shares[times == time].mean(axis=0)
+    return shares
 
 
 def _shares(fates: ad.AnnData, labels: list[str]) -> np.ndarray:

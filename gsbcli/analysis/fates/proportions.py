@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsbcli.analysis.fates.landmarks import Landmarks
+from gsbcli.analysis.fates.outcomes import fate_codes, fate_names
 from gsbcli.bridge.sinkhorn import Relaxation
+from gsbcli.data.course import TimeCourse
 
 _STANDARD_ERRORS = 2
 _LARGE_DIP = 0.1  # of a snapshot's cells
@@ -18,13 +19,14 @@ class Proportions:
     reason: str
 
 
-def choose_proportions(asked: str, snapshots: dict[float, Landmarks], names: list[str]) -> Proportions:
+def choose_proportions(asked: str, course: TimeCourse) -> Proportions:
     """Differentiation makes a type's share rise, fall, or rise and then fall. A dip is a sign of sampling."""
     if asked != "auto":
         return Proportions(asked, f"Proportions are {asked}, as asked.")
-    counts = np.array([np.bincount(one.codes, one.counts[:, 0], len(names)) for one in snapshots.values()])
+    names, codes, times = fate_names(course), fate_codes(course), np.array(course.snapshot_times)
+    counts = np.array([np.bincount(codes[course.times == time], minlength=len(names)) for time in times])
     labelled = counts[:, :-2].any(axis=1)
-    counts, times = counts[labelled, :-2], np.array(list(snapshots))[labelled]
+    counts, times = counts[labelled, :-2], times[labelled]
     if len(counts) < 3:
         return Proportions("trusted", "Proportions are trusted: two snapshots cannot show uneven sampling.")
     totals = counts.sum(axis=1, keepdims=True)

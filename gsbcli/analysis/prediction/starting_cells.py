@@ -41,7 +41,7 @@ def starting_cells(
                 )
         chosen &= course.labels.isin(settings.start_labels)
     if settings.start_cells is not None:
-        names = _names(settings.start_cells, course, encoding)
+        names = _known_names(cell_names(settings.start_cells, encoding), course)
         chosen &= course.names.isin(names)
         if not chosen.any():
             raise GsbError(f"None of the `start_cells=` is {where}. Check `start=` and `start_labels=`.")
@@ -50,14 +50,18 @@ def starting_cells(
     return course.take(chosen)
 
 
-def _names(given: str | tuple[str, ...], course: TimeCourse, encoding: str | None) -> list[str]:
+def cell_names(given: str | tuple[str, ...], encoding: str | None) -> list[str]:
+    """`given` is a file with a name on each line, or the names."""
     if isinstance(given, str):
         from gsbcli.io.readers.text import read_lines
 
         check_input(Path(given))
         lines = [line.strip().strip('"') for line in read_lines(Path(given), encoding)]
         given = tuple(filter(None, lines))
-    names = list(dict.fromkeys(given))
+    return list(dict.fromkeys(given))
+
+
+def _known_names(names: list[str], course: TimeCourse) -> list[str]:
     if unknown := [name for name in names if name not in course.names]:
         raise GsbError(
             f"{len(unknown):,} of the `start_cells=` are not among the model's cells: {listing(unknown, 5)}. "

@@ -5,6 +5,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.flags.arms import CONDITION
 from gsbcli.cli.flags.model import Data
 from gsbcli.errors import UsageError
 
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
         int,
         "Trends of each fate's top genes only.  [default: all]",
         "N",
-    )
+    ),
+    CONDITION,
 )
 def drivers(
     fates: Annotated[Path, typer.Argument(metavar="FATES", help="From `gsb fates`.")],
@@ -29,6 +31,7 @@ def drivers(
 ) -> Path:
     """Rank genes by their association with each fate, and give their trends over time."""
     from gsbcli.analysis.fates.expression import open_cells
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.fates import show_drivers
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
@@ -47,7 +50,7 @@ def drivers(
     with open_cells(data, config.data) as cells:
         ranking = gsbcli.drivers(probabilities, cells, config=config)
         over_time = gsbcli.driver_trends(probabilities, cells, ranking, config=config)
-    show_drivers(ranking)
+    show_arms(ranking, show_drivers)
     with all_or_none():
         write_csv(over_time, trends)
         write_csv(ranking, output)

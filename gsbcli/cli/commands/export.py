@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, OutputFolder, command
-from gsbcli.cli.commands.fates import FATE_FLAGS
+from gsbcli.cli.flags.arms import CONDITION
+from gsbcli.cli.flags.fates import FATE_FLAGS
 from gsbcli.cli.flags.model import Data, ModelFile
 from gsbcli.errors import UsageError
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 @command(
     Flag("--max-cells", "export.max_cells", int, "Most cells of a snapshot.  [default: 20000]", "N"),
     *FATE_FLAGS,
+    CONDITION,
 )
 def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data = None) -> Path:
     """Couplings for CellRank, and the drift as velocities for scVelo."""

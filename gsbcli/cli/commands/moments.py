@@ -6,28 +6,30 @@ import typer
 import gsbcli
 from gsbcli.cli.command import Output, command
 from gsbcli.cli.flags.arms import ARM_FLAGS
-from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS, Cells
+from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS
 from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
 
+_CELLS = "From `gsb preprocess`, or any .h5ad with an embedding; or a model, for the moments that it has."
 _PLOT = "Draw histograms with the fitted curves, as .png, .pdf or .svg."
 
 
 @command(*CELLS_FLAGS, *ARM_FLAGS, HOLD_OUT, *MOMENTS_FLAGS)
 def moments(
-    cells: Cells,
+    cells: Annotated[Path, typer.Argument(metavar="CELLS", help=_CELLS)],
     output: Output,
     config: "Config",
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
 ) -> Path:
     """Each snapshot's mean and covariance, and how near to Gaussian it is."""
-    from gsbcli.api.arms import arms_of_cells
+    from gsbcli.api.arms import arms_of_cells, arms_of_model
+    from gsbcli.api.fate_inputs import is_model
+    from gsbcli.cli.sources import read_model_or_cells
     from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.model import show_normality
     from gsbcli.files import all_or_none, check_output
-    from gsbcli.io.cells import read_cells
     from gsbcli.log import silenced
 
     check_output(output, [cells])
@@ -36,7 +38,7 @@ def moments(
         from gsbcli.pl.plot_files import check_plot, write_plot
 
         check_plot(plot, output, [cells, *config.named_files()])
-    adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
+    adata = read_model_or_cells(cells, config)
     content = gsbcli.moments(adata, config=config)
     show_arms(content, show_normality)
     if plot and len(content.get("conditions", ())) > 1:
@@ -45,6 +47,9 @@ def moments(
         gsbcli.save(content, output, inputs=[cells])
         if plot:
             with silenced():
-                (course,) = arms_of_cells(adata, config).values()
+                if is_model(adata):
+                    (course,) = (arm.course for arm in arms_of_model(adata, config.data).values())
+                else:
+                    (course,) = arms_of_cells(adata, config).values()
             write_plot(lambda: gaussian_figure(course, content["snapshots"]), plot)
     return output

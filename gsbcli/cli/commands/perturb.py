@@ -4,14 +4,8 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, pairs
-from gsbcli.cli.commands.fates import (
-    FATE_CLONE_KEY,
-    FATE_FLAGS,
-    SAMPLES,
-    ModelOrCells,
-    read_model_or_cells,
-    source_cells,
-)
+from gsbcli.cli.flags.arms import CONDITION
+from gsbcli.cli.flags.fates import FATE_CLONE_KEY, FATE_FLAGS, SAMPLES, ModelOrCells
 from gsbcli.cli.flags.model import Data, start_flags
 
 if TYPE_CHECKING:
@@ -25,10 +19,13 @@ if TYPE_CHECKING:
     *FATE_FLAGS,
     FATE_CLONE_KEY,
     *start_flags("perturb", SAMPLES),
+    CONDITION,
 )
 def perturb(model: ModelOrCells, output: Output, config: "Config", data: Data = None) -> Path:
     """The model's change in fate shares when genes are set. Extrapolation, not causal evidence."""
     from gsbcli.analysis.fates.expression import open_cells
+    from gsbcli.cli.sources import read_model_or_cells, source_cells
+    from gsbcli.cli.summaries.arms import show_arms
     from gsbcli.cli.summaries.fates import show_perturbation
     from gsbcli.files import check_output
 
@@ -36,6 +33,6 @@ def perturb(model: ModelOrCells, output: Output, config: "Config", data: Data = 
     check_output(output, [model, data])
     with open_cells(data, config.data) if data else nullcontext() as cells:
         effects = gsbcli.perturb(fitted, data=cells, config=config)
-    show_perturbation(effects)
+    show_arms(effects, show_perturbation)
     gsbcli.save(effects, output)
     return output

@@ -10,7 +10,7 @@ from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config
 
-_INPUTS = ".h5ad, zarr, loom, Cell Ranger folders or .h5, CSV or TSV; or one sample sheet."
+_INPUTS = ".h5ad, .rds, .h5mu, loom, zarr, a count pipeline's output or a table; or one sample sheet."
 _PLOT = "Draw QC and explained variance, as .png, .pdf or .svg."
 
 

@@ -6,6 +6,7 @@ import typer
 from gsbcli.cli.command import Flag, OutputFolder, command
 from gsbcli.cli.commands.validate import CLONE_KEY
 from gsbcli.cli.flags.arms import BASELINE, CONDITION
+from gsbcli.cli.flags.fates import FATE_FLAGS
 from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
 from gsbcli.cli.flags.model import HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 NO_VALIDATION = Flag(
     "--no-validation", "run.validation", bool, "Skip leaving out times.", parse=lambda _: False
 )
+VERBOSE = Flag("--verbose", "run.verbose", bool, "Show every step's notes and tables.")
 BASIS = Flag(
     "--basis", "report.basis", str, "The map to draw on, such as umap.  [default: the cells' own]", "NAME"
 )
@@ -26,11 +28,13 @@ BASIS = Flag(
     *TRAINER_FLAGS,
     HOLD_OUT,
     *MOMENTS_FLAGS,
+    *FATE_FLAGS,
     CLONE_KEY,
     NO_VALIDATION,
     BASIS,
     CONDITION,
     BASELINE,
+    VERBOSE,
 )
 def run(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="As for `gsb preprocess`.")],

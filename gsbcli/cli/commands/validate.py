@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, commas
 from gsbcli.cli.flags.arms import ARM_FLAGS
+from gsbcli.cli.flags.fates import METHOD, PROPORTIONS, TERMINAL
 from gsbcli.cli.flags.model import (
     CELLS_FLAGS,
     EVALUATE_FLAGS,
@@ -35,6 +36,9 @@ CLONE_KEY = Flag(
         "--times", "validate.times", str, "Times to leave out.  [default: each inner one]", "T,T,...", commas
     ),
     CLONE_KEY,
+    METHOD,
+    TERMINAL,
+    PROPORTIONS,
     *PRIOR_FLAGS,
     *TRAINER_FLAGS,
     *EVALUATE_FLAGS,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.readers.features import EVERY_FEATURE, FEATURE_TYPES, names_genes, names_other_features
-from gsbcli.log import logger
+from gsbcli.log import note_choice
 
 _DERIVED = re.compile(r"sct|integrated|sketch|imputed|magic|alra|mnn|spliced|ambiguous", re.IGNORECASE)
 
@@ -36,7 +36,7 @@ def pick_assay(names: list[str], asked: str | None, where: str, main: str | None
             f"Cannot tell which assay of {where} holds the genes: {listing(names)}. Pick one with `assay=`."
         )
     if others := [name for name in names if name != found[0]]:
-        logger.info(f"Reading {found[0]!r} of {where}, and not {listing(others)}. `assay=` picks another.")
+        note_choice(f"Reading {found[0]!r} of {where}, and not {listing(others)}. `assay=` picks another.")
     return found[0]
 
 

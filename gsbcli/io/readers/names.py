@@ -9,7 +9,7 @@ import pandas as pd
 from gsbcli.data import keys
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError, listing, near_match
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 _STABLE_ID = r"(?:ENS[A-Z]*G\d{6,}|WBGene\d+|FBgn\d+|AT[1-5CM]G\d{5})(?:\.\d+)?"
 # Other genomes' ids, such as YAL001C or Zm00001d027230, have a long number in common with these.
@@ -68,11 +68,11 @@ def with_symbols(var: pd.DataFrame, gene_key: str | None) -> pd.DataFrame:
         if gene_key is None and _are_ids(_some(names)):
             gene_key = symbol_column(var)
         if gene_key is not None:
-            logger.info(f"Genes are named by the column {gene_key!r}.")
+            note_choice(f"Genes are named by the column {gene_key!r}.")
             _rename(var, names.to_numpy(), var[gene_key])
         elif both := next((form for form in _BOTH if _share(form + "$", _some(names)) > 0.5), None):
             parts = names.str.extract(f"^{both}$")
-            logger.info(f"Genes are named by the symbol in their names, such as {names[0]!r}.")
+            note_choice(f"Genes are named by the symbol in their names, such as {names[0]!r}.")
             _rename(var, np.where(parts["id"].isna(), names, parts["id"]), parts["symbol"])
     var.index = unique_names(var.index, "gene")
     if len(dates := var.index[var.index.str.fullmatch(_DATE)]):

@@ -1,5 +1,6 @@
 """Turn a column of obs into each cell's time."""
 
+import logging
 import re
 from collections.abc import Iterable
 
@@ -12,7 +13,7 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.times.labels import HOW_TO_SETTLE, SECONDS, Reading, normal_form, plain_number, read_label
 from gsbcli.io.times.scale import on_one_scale
-from gsbcli.log import logger, warn
+from gsbcli.log import logger, note_choice, warn
 
 MISSING = "NA"
 _MISSING_SPELLINGS = {"", "na", "n/a", "#n/a", "nan", "<na>", "nat", "null"}
@@ -134,11 +135,16 @@ def _show(readings: dict[str, Reading], sizes: dict[str, int], where: str) -> No
         plain_number(name) == read.value for name, read in readings.items()
     ):
         return
-    lines = [f"Times read from {where}:"]
+    lines, brief = [f"Times read from {where}:"], []
     for label, reading in sorted(readings.items(), key=lambda item: item[1].value):
         how = ", ".join(filter(None, [reading.unit if reading.unit in SECONDS else "", reading.note]))
         lines.append(f"  {label}: {reading.value:.10g} {how}".rstrip() + f" ({sizes[label]:,} cells)")
+        brief.append(f"{label!r} as {reading.value:.10g}")
     lines += [
         f"  {label}: dropped ({size:,} cells)" for label, size in sizes.items() if label not in readings
     ]
-    logger.info("\n".join(lines))
+    if logger.isEnabledFor(logging.INFO):
+        logger.info("\n".join(lines))
+    else:
+        shown = brief if len(brief) <= 4 else [*brief[:2], "…", brief[-1]]
+        note_choice(f"Times read from {where}: {', '.join(shown)}.")

@@ -156,7 +156,9 @@ def test_coordinates_pass_through(preprocess, save):
 
 def test_ids_and_totals_are_no_coordinates(preprocess, save):
     values = np.random.default_rng(0).normal(size=(60, 2))
-    frame = pd.DataFrame(values, columns=["u", "v"]).assign(n=range(60), day=[0, 1] * 30).add_prefix("c", axis=0)
+    frame = (
+        pd.DataFrame(values, columns=["u", "v"]).assign(n=range(60), day=[0, 1] * 30).add_prefix("c", axis=0)
+    )
     frame.loc["Total"] = frame.sum()
     np.testing.assert_array_equal(preprocess(save(frame.to_csv())).obsm["X_pca"], values)
     assert "'Total'" in preprocess.err

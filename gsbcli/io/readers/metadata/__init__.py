@@ -19,7 +19,7 @@ from gsbcli.io.readers.tables.columns import cell_columns, read_text_columns, sa
 from gsbcli.io.readers.tables.header import NAME_COLUMN, are_row_numbers
 from gsbcli.io.readers.tables.numbers import NumberFormat, is_number
 from gsbcli.io.readers.tables.table import open_tables
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 _UNNAMED = "column 1"
 
@@ -76,7 +76,7 @@ class Metadata:
         if match.doubt:
             warn(f"{report} {match.doubt}")
         else:
-            logger.info(report)
+            note_choice(report)
         if not matched.all():
             warn(
                 f"{(~matched).sum():,} of {len(obs):,} cells are not in {sheet.where} "

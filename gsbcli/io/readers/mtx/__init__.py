@@ -18,7 +18,7 @@ from gsbcli.io.readers.features import FEATURE_TYPES
 from gsbcli.io.readers.mtx.layout import MatrixFiles, find_matrices
 from gsbcli.io.readers.mtx.lists import read_cells, read_genes
 from gsbcli.io.readers.text import open_bytes
-from gsbcli.log import logger
+from gsbcli.log import note_choice
 
 _USA = {"spliced": "", "unspliced": "-U", "ambiguous": "-A"}  # alevin-fry's three runs of columns
 
@@ -86,5 +86,5 @@ def _summed(parts: dict[str, ad.AnnData], path: Path, asked: str | None) -> ad.A
             empty = sparse.csr_matrix((1, part.n_vars), dtype=np.float32)
             layers[layer] = sparse.vstack([part.X, empty], "csr")[part.obs_names.get_indexer(first.obs_names)]
     if asked is None:
-        logger.info(f"The counts of {path} are the sum of {', '.join(parts)}. `layer=` picks one.")
+        note_choice(f"The counts of {path} are the sum of {', '.join(parts)}. `layer=` picks one.")
     return ad.AnnData(sum(layers.values()), first.obs, first.var, layers=layers if asked else None)

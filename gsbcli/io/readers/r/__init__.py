@@ -20,7 +20,7 @@ from gsbcli.io.readers.tables.counts import from_grid
 from gsbcli.io.readers.tables.grid import Grid
 from gsbcli.io.readers.tables.header import are_names
 from gsbcli.io.readers.text import open_bytes
-from gsbcli.log import logger
+from gsbcli.log import note_choice
 
 
 def read_r(path: Path, settings: DataSettings, known_cells: Collection[str]) -> ad.AnnData:
@@ -80,7 +80,7 @@ def _only_data(found: RObject, path: Path) -> RObject:
     for fits in (is_object, is_table):
         names = [name for name, element in found.elements.items() if fits(element)]
         if len(names) == 1:
-            logger.info(f"Reading {names[0]!r} of {path}.")
+            note_choice(f"Reading {names[0]!r} of {path}.")
             return found.elements[names[0]]
         if names:
             raise UsageError(

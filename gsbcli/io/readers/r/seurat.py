@@ -11,7 +11,7 @@ from gsbcli.io.readers.assays import mark_as_asked, pick_assay, pick_layer
 from gsbcli.io.readers.features import names_other_features
 from gsbcli.io.readers.r.serialization import RObject
 from gsbcli.io.readers.r.values import as_column, as_dense, as_frame, as_index, by_column, dimnames, shape_of
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 _LAYERS = ("counts", "data", "scale.data")  # least processed first
 _Values = tuple[sparse.csr_matrix, pd.Index, pd.Index]  # with their cells and genes
@@ -67,7 +67,7 @@ def _read_layers(assay: RObject, asked: str | None, where: str) -> _Values:
     chosen = pick_layer(list(dict.fromkeys([*choices, *layers])), asked, where)
     names = [chosen] if chosen in layers else split[chosen]
     if chosen not in layers and (others := [n for n in layers if n.startswith(chosen) and n not in names]):
-        logger.info(f"Left out the layers {listing(others, 4)} of {where}, which do not hold genes.")
+        note_choice(f"Left out the layers {listing(others, 4)} of {where}, which do not hold genes.")
     (cells, has_cell), (genes, has_gene) = (_members(assay[side], names) for side in ("cells", "features"))
     if has_cell.sum(axis=1).max() > 1:
         raise UsageError(f"In {where}, the layers {listing(names, 6)} share cells. Pick one with `layer=`.")

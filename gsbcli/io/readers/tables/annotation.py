@@ -71,7 +71,9 @@ def _are_distinct_integers(values: np.ndarray) -> bool:
 
 def counts_up(values: np.ndarray) -> bool:
     """Whole numbers that only rise, or that fill a range in any order."""
-    return _are_distinct_integers(values) and ((np.diff(values) > 0).all() or np.ptp(values) == len(values) - 1)
+    return _are_distinct_integers(values) and (
+        (np.diff(values) > 0).all() or np.ptp(values) == len(values) - 1
+    )
 
 
 def _odd_columns(matrix: sparse.spmatrix, are_cells: bool = False) -> np.ndarray:

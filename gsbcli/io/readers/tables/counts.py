@@ -17,7 +17,7 @@ from gsbcli.io.readers.tables.columns import cell_columns
 from gsbcli.io.readers.tables.grid import Grid, read_grid
 from gsbcli.io.readers.tables.numbers import is_number
 from gsbcli.io.readers.tables.table import TableFile, open_tables
-from gsbcli.log import logger, warn
+from gsbcli.log import note_choice, warn
 
 
 def read_count_table(path: Path, settings: DataSettings, known_cells: Collection[str]) -> ad.AnnData:
@@ -49,7 +49,7 @@ def _pick_sheet(tables: list[TableFile], settings: DataSettings) -> Grid:
             f"Several sheets of {path} may hold the counts: {listing(large)}. Pick one with `layer=`, "
             "or save each as an input of its own."
         )
-    logger.info(f"The counts of {path} are read from its sheet {large[0]!r}.")
+    note_choice(f"The counts of {path} are read from its sheet {large[0]!r}.")
     return read_grid(by_name[large[0]], settings)
 
 
@@ -88,7 +88,7 @@ def from_grid(
     adata.X = adata.X.astype(np.float32, copy=False)
     annotation = [*adata.obs.columns, *adata.var.columns]
     aside = f" Kept aside, as annotation: {listing(annotation)}." if annotation else ""
-    logger.info(f"{path} has {adata.n_vars:,} genes in {'rows' if transposed else 'columns'}.{aside}")
+    note_choice(f"{path} has {adata.n_vars:,} genes in {'rows' if transposed else 'columns'}.{aside}")
     return adata
 
 
@@ -105,7 +105,11 @@ def _as_coordinates(grid: Grid, path: Path, settings: DataSettings) -> ad.AnnDat
     if not are_cells.all():
         warn(f"The rows {listing(grid.rows.index[~are_cells])} of {path} are not cells, and are left out.")
     values = grid.values.toarray()[are_cells]
-    axes = axes or [at for at, name in enumerate(columns) if not (is_annotation(name) or counts_up(values[:, at]))]
-    obs = grid.rows[are_cells].assign(**{name: values[:, at] for at, name in enumerate(columns) if at not in axes})
-    logger.info(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
+    axes = axes or [
+        at for at, name in enumerate(columns) if not (is_annotation(name) or counts_up(values[:, at]))
+    ]
+    obs = grid.rows[are_cells].assign(
+        **{name: values[:, at] for at, name in enumerate(columns) if at not in axes}
+    )
+    note_choice(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
     return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]})

@@ -1,0 +1,1 @@
+"""What a treatment changed: the shares of fates, the distance between arms, and genes."""

@@ -1,0 +1,83 @@
+"""What a treatment changed."""
+
+from collections.abc import Sequence
+
+from anndata import AnnData
+
+from gsbcli.analysis.comparison.tables import Comparison, compare_arms
+from gsbcli.api.fate_inputs import measured_cells, models_for_fates, with_replicates
+from gsbcli.api.parameters import documented
+from gsbcli.api.session import require_anndata, session
+from gsbcli.config.fates import FatesSettings
+from gsbcli.config.loading import ConfigSource
+from gsbcli.errors import UsageError, listing
+from gsbcli.progress import ProgressCallback
+
+
+@documented
+def compare(
+    model: AnnData,
+    data: AnnData | None = None,
+    *,
+    baseline: str | None = None,
+    to: float | None = None,
+    replicate_key: str | None = None,
+    fate_noise: float | None = None,
+    proportions: str | None = None,
+    terminal: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    config: ConfigSource = None,
+) -> Comparison:
+    """Tell what differs between the arms of an experiment: their fates, when they part, and their genes.
+
+    Parameters
+    ----------
+    model
+        From `fit` with `condition_key=`; or cells from `preprocess` with it.
+    data
+        The fitted cells with their measured expression, for the table of genes (default: none).
+    baseline
+        The arm that the others are compared with (default: one called control, WT or the like, or else
+        the first).
+    to
+        The time at which fates are compared (default: the last that both arms have).
+    replicate_key
+        The obs column with each cell's dish or animal. Intervals then come from the replicates, and not
+        from the cells (default: the one that the model was fitted with).
+    {shared}
+
+    Returns
+    -------
+    shares : DataFrame
+        A row for each `condition`, `start_label` and `fate`, with `baseline_share`, `share`, their
+        `difference`, and its 95% interval from `low` to `high`. The `start_label` "all" stands for all
+        cells of the first snapshot. `interval_from` is "replicates" or "cells".
+    distances : DataFrame
+        At each `time`, the energy `distance` between the arms, beside the `replicate_distance` within them.
+    genes : DataFrame
+        Each `gene` by its `rank`, with its largest `difference` in log expression and the `time` of that.
+
+    Examples
+    --------
+    >>> counts = gsbcli.datasets.branching(600, 100, conditions=["WT", "KO"], fate_shift=-0.45)
+    >>> arms = gsbcli.preprocess(counts, time_key="day", label_key="cell_type", condition_key="condition")
+    >>> shares = gsbcli.compare(arms).shares.set_index(["start_label", "fate"])
+    >>> bool(shares.loc[("all", "neuron"), "high"] < 0)
+    True
+    """
+    with session(locals(), "compare", "fates", "data") as settings:
+        require_anndata(model=model, data=data)
+        measured = measured_cells(model, data)
+        models = models_for_fates(model, settings, FatesSettings(), None)
+        if len(models) < 2:
+            found = "Fit with `condition_key=`." if None in models else f"There is only {listing(models)}."
+            raise UsageError(f"A comparison needs two or more arms. {found}")
+        for arm in models.values():
+            arm.require_time_course("compare")
+        arms = {
+            str(name): with_replicates(arm, measured, settings.data.replicate_key)
+            for name, arm in models.items()
+        }
+        return compare_arms(arms, measured, settings.compare, settings.fates, settings.runtime)

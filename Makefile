@@ -5,7 +5,7 @@ EXTRAS ?= dev
 comma := ,
 INSTALLED := .venv/installed-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test lint bench install
+.PHONY: demo test lint docs bench install
 
 demo: $(INSTALLED)
 	@mkdir -p results
@@ -21,13 +21,16 @@ lint: $(INSTALLED)
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
+docs: .venv/installed-docs
+	.venv/bin/mkdocs build
+
 bench: .venv-bench/installed
 	PATH="$(CURDIR)/.venv-bench/bin:$$PATH" python workflows/benchmarks/run.py $(BENCH)
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt | .venv/bin/python
-	.venv/bin/python -m pip install --quiet -c constraints.txt -e ".[$(EXTRAS)]"
+.venv/installed-%: pyproject.toml constraints.txt | .venv/bin/python
+	.venv/bin/python -m pip install --quiet -c constraints.txt -e ".[$(subst -,$(comma),$*)]"
 	@touch $@
 
 # The peers bring JAX and Lightning, which the tests should not come to depend on.

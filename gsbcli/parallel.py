@@ -4,6 +4,7 @@ That beats splitting every matrix product, after which threads must wait for eac
 machine. It also makes results the same for any number of threads.
 """
 
+from functools import lru_cache
 import os
 import sys
 import threading
@@ -14,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from gsbcli.resources import available_cores
 
@@ -37,18 +38,24 @@ def thread_count(asked: int | None) -> int:
     return asked or (int(allowed) if allowed.isdigit() else 0) or available_cores()
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(_n_modules: int) -> ThreadpoolController:
+    """Finding the loaded libraries is slow, and they change only with an import."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def workers(count: int, threads_each: int = 1) -> Iterator[Executor]:
     """Inside a worker there are no further ones: the cores are taken, and limiting threads could deadlock."""
     if getattr(_this_thread, "is_worker", False):
         yield _InlineExecutor()
         return
-    torch = sys.modules.get("torch")
+    torch, pools = sys.modules.get("torch"), _thread_pools(len(sys.modules))
 
     def limit_this_thread() -> None:
         if torch:
             torch.set_num_threads(threads_each)
-        threadpool_limits(threads_each, "openmp")
+        pools.limit(limits=threads_each, user_api="openmp")
 
     def start_worker() -> None:
         _this_thread.is_worker = True
@@ -57,7 +64,7 @@ def workers(count: int, threads_each: int = 1) -> Iterator[Executor]:
     with ExitStack() as stack:
         if torch:
             stack.callback(torch.set_num_threads, torch.get_num_threads())
-        stack.enter_context(threadpool_limits(threads_each))
+        stack.enter_context(pools.limit(limits=threads_each))
         limit_this_thread()
         pool = ThreadPoolExecutor(min(count, _MOST_THREADS), initializer=start_worker)
         stack.callback(pool.shutdown, cancel_futures=True)

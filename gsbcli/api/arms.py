@@ -96,7 +96,7 @@ def _route_new_cells(
     cells: AnnData, models: Mapping[str | None, Model], data: DataSettings
 ) -> dict[str | None, tuple[Model, AnnData]]:
     """New cells that name their arm go to it, unless one arm was picked. Otherwise all go to every arm."""
-    key = next(iter(models.values())).details.get("condition_key")
+    key = next(iter(models.values())).details.get("condition_key", "")
     if key not in cells.obs or data.condition is not None:
         return {name: (model, cells) for name, model in models.items()}
     conditions = groups_in(cells.obs, key, "condition_key")

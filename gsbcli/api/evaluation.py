@@ -174,17 +174,19 @@ def validate(
                 "Validation leaves out times of a time course, so it does not apply to fit.from_noise."
             )
         arms, asked = arms_of_cells(cells, settings), settings.validation
-        times = times_by_arm(
+        left_out = times_by_arm(
             asked.times, {name: course.snapshot_times[1:-1] for name, course in arms.items()}
         )
         testable = {
             name: course
             for name, course in arms.items()
-            if (times[name] if asked.times else len(course.snapshot_times) > 2 or asked.clone_key)
+            if (left_out[name] if asked.times else len(course.snapshot_times) > 2 or asked.clone_key)
         }
 
         def validate_arm(name: str | None, course: TimeCourse) -> dict[str, Any]:
-            return _validate_course(course, cells, asked.model_copy(update={"times": times[name]}), settings)
+            return _validate_course(
+                course, cells, asked.model_copy(update={"times": left_out[name]}), settings
+            )
 
         # Where no arm can be tested, the first says why.
         return join_contents(for_each_arm(testable or arms, validate_arm))

@@ -35,7 +35,7 @@ def showing_messages() -> Iterator[None]:
         stack.callback(logger.removeHandler, handler)
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
-        stack.enter_context(warnings_to(lambda message: say(f"Warning: {message}")))
+        stack.enter_context(warnings_to(lambda message: _say_warnings([message])))
         drawn = stack.enter_context(progress_bars()) if sys.stderr.isatty() else _plain_progress()
         stack.enter_context(reporting_to(drawn))
         yield
@@ -47,11 +47,16 @@ def briefly(brief: bool = True) -> Iterator[None]:
     held: list[str] = []
     with ExitStack() as stack:
         if brief:
-            stack.callback(lambda: [say(f"Warning: {message}") for message in held])
+            stack.callback(_say_warnings, held)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(CHOICE)
             stack.enter_context(warnings_to(held.append))
         yield
+
+
+def _say_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(f"Warning: {message}")
 
 
 def announce(message: str) -> None:

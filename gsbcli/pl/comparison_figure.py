@@ -1,7 +1,7 @@
 """What a treatment changed: the fates' shares, the distance between conditions, and the genes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -80,7 +80,9 @@ def condition_palette(table: pd.DataFrame, own: Mapping[str, str]) -> Palette:
     return Palette(table["condition"], own=dict.fromkeys(table["baseline"], OTHER) | dict(own))
 
 
-def _marks(names: list[str], palette: Palette, line: str = "") -> tuple[list[Line2D], list[str]]:
+def _marks(
+    names: list[str], palette: Palette, line: Literal["", "solid"] = ""
+) -> tuple[list[Line2D], list[str]]:
     return [Line2D([], [], color=palette[name], marker="o", linestyle=line) for name in names], [
         short(n) for n in names
     ]

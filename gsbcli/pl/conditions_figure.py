@@ -41,7 +41,7 @@ def conditions(
     >>> arms = cells.copy()
     >>> arms.obs["treatment"] = ["control" if row % 2 else "treated" for row in range(arms.n_obs)]
     >>> figure = gsbcli.pl.conditions(gsbcli.fit(arms, condition_key="treatment", trainer="none"))
-    >>> sorted(axes.get_title() for axes in figure.axes)
+    >>> sorted(axes.get_title().split()[0] for axes in figure.axes)
     ['control', 'treated']
     """
     if is_table(result) or hasattr(result, "shares"):

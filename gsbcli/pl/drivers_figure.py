@@ -44,7 +44,7 @@ def top_trends(source: Table, genes: Sequence[str] = ()) -> pd.DataFrame:
 
 def panel_rows(arms: Mapping[Arm, pd.DataFrame], fates: Sequence[str]) -> dict[str, pd.DataFrame]:
     """The rows of each panel, by its title. A fate's conditions stand side by side."""
-    panels = {}
+    panels: dict[str, pd.DataFrame] = {}
     for fate in fates:
         for arm, rows in arms.items():
             if len(own := rows[rows["fate"] == fate]):

@@ -76,7 +76,9 @@ def draw_paths(arms: Mapping[Arm, PredictedPaths], data: PlotData, ax: Target = 
         draw_points(
             axes, points[_STEPS * np.abs(np.subtract(times, one.start)).argmin()], 7, color=INK, zorder=3
         )
-        axes.scatter(*points[-1].T, s=24, c=colours, edgecolors="white", linewidths=0.5, zorder=4)
+        axes.scatter(
+            points[-1, :, 0], points[-1, :, 1], s=24, c=colours, edgecolors="white", linewidths=0.5, zorder=4
+        )
     handles, names = data.palette.legend(present_in(reached))
     start = Line2D([], [], color=INK, marker="o", markersize=2.5, linestyle="")
     panels.legend([*handles, start], [*names, "start"], "Label reached" * bool(names))

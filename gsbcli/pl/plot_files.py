@@ -18,9 +18,9 @@ _FRAMES_A_SECOND = 11
 def check_plot(plot: Path, output: Path, inputs: Iterable[Path | None]) -> None:
     """For a figure that a command saves beside its output."""
     if plot.suffix.lower() not in FORMATS:
-        raise UsageError(f"`plot=` must end in .png, .pdf or .svg, but is {plot}.")
+        raise UsageError(f"A figure's name must end in .png, .pdf or .svg, but is {plot}.")
     if plot.resolve() == output.resolve():
-        raise UsageError(f"`plot=` and `output=` are both {plot}. Give each its own name.")
+        raise UsageError(f"The figure and the output are both {plot}. Give each its own name.")
     check_output(plot, inputs)
 
 

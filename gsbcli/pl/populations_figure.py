@@ -1,6 +1,7 @@
 """Observed and predicted cells, time by time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -97,7 +98,7 @@ def draw_populations(
         if data.against_time:
             own[0].set_ylabel(f"{name}\n{own[0].get_ylabel()}".strip())
         else:
-            place = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             own[0].annotate(
                 name, (0, 0.5), (-14, 0), rotation=90, ha="right", va="center", ma="center", **place
             )

@@ -137,7 +137,7 @@ def tracks(stops: np.ndarray, data: PlotData, steps: int) -> tuple[np.ndarray, n
         return points, np.zeros(points.shape[:2], bool)
 
     def leaps(corners: np.ndarray) -> np.ndarray:
-        return ~cell_map.covers(np.linspace(corners[:-1], corners[1:], 16)).all(axis=0)
+        return np.asarray(~cell_map.covers(np.linspace(corners[:-1], corners[1:], 16)).all(axis=0))
 
     # Placing by neighbours adds a jitter of its own, which is smoothed where that keeps a path on the cells.
     stops = stops.copy()

@@ -65,11 +65,12 @@ def _smoothed(places: np.ndarray, arrows: np.ndarray, shape: np.ndarray) -> _Fie
     spacing = float(np.median(tree.query(places, [min(12, len(places))])[0]))
 
     def around(weights: np.ndarray | None) -> np.ndarray:
-        sums = np.histogram2d(*places.T, bins=[np.arange(n + 1) - 0.5 for n in shape], weights=weights)[0]
+        edges = [np.arange(n + 1) - 0.5 for n in shape]
+        sums = np.histogram2d(places[:, 0], places[:, 1], bins=edges, weights=weights)[0]
         return np.asarray(gaussian_filter(sums, np.clip(1.2 * spacing, 2, 5), mode="constant"))
 
     mean = np.stack([around(arrows[:, 0]), around(arrows[:, 1])]) / around(None).clip(min=1e-12)
-    nodes, reach = np.stack(np.indices(tuple(shape)), axis=-1), np.clip(0.8 * spacing, 1.3, 4)
+    nodes, reach = np.moveaxis(np.indices(tuple(shape)), 0, -1), np.clip(0.8 * spacing, 1.3, 4)
     inside = np.isfinite(tree.query(nodes, [2], distance_upper_bound=reach)[0][..., 0])
     usual = np.quantile(np.hypot(*mean)[inside], 0.75) if inside.any() else 0
     return _Field(mean / (usual or 1), inside.astype(float))

@@ -93,7 +93,7 @@ def draw_transitions(arms: Mapping[Arm, pd.DataFrame], palette: Palette, ax: Tar
     named, rest = palette.shown([*every["from_label"], *every["to_label"]])
     texts, colours = map(np.array, zip(*palette.entries([*named, *rest]), strict=True))
     flows = {arm: _flows(steps, named, len(texts)) for arm, steps in arms.items()}
-    order = _order(sum(flow.sum(axis=0) for _, flow in flows.values()))
+    order = _order(np.sum([flow.sum(axis=0) for _, flow in flows.values()], axis=0))
     diagrams = {arm: _lay_out(times, flow[:, order][:, :, order]) for arm, (times, flow) in flows.items()}
     texts, colours = texts[order].tolist(), colours[order].tolist()
 

@@ -82,7 +82,8 @@ def clones_by_arm(validation: Mapping[str, Any]) -> dict[Arm, Entry]:
 def draw_distances(arms: Mapping[Arm, Sequence[Entry]], ax: Target = None) -> Figure:
     shown = {arm: spaced(entries, MOST_TIMES) for arm, entries in arms.items()}
     width = float(np.clip(0.6 * max(map(len, shown.values())), 1.8, 3.5))
-    panels, handles = Panels(2 * len(arms), ax, (width, 2.3), 2, below=0.62), {}
+    panels = Panels(2 * len(arms), ax, (width, 2.3), 2, below=0.62)
+    handles: dict[str, Any] = {}
     for row, (arm, entries) in enumerate(shown.items()):
         scores = [{"prediction": entry["at_control_size"]} | entry["controls"] for entry in entries]
         names, places = (

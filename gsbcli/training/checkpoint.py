@@ -1,5 +1,6 @@
 """Save a run's state as it goes, and take it up again only for the same data and settings."""
 
+from gsbcli.log import note_choice
 import hashlib
 import time
 from collections.abc import Iterable, Mapping
@@ -88,7 +89,7 @@ class Checkpoint:
             raise GsbError(f"The checkpoint {self._path} is from other data, or another prior. {advice}")
         state = State(**{field: adata.uns[keys.STATE][key] for key, field in _STORED_AS.items()})
         state.rounds_done = int(state.rounds_done)
-        logger.info(f"Resuming after round {state.rounds_done}.")
+        note_choice(f"Resuming after round {state.rounds_done}.")
         return state
 
 

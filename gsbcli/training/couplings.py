@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from gsbcli.devices import on_device
-from gsbcli.training.sinkhorn import draw_partners, entropic_plans
+from gsbcli.training.sinkhorn import Schedule, draw_partners, entropic_plans
 
+CELLS_PER_DRAW = 2048
 _MOST_HELD_OUT = 4096
 _MOST_HALVINGS, _SMALLEST_REGION = 8, 16
 
@@ -79,18 +80,29 @@ def _by_region(cells: np.ndarray, rows: np.ndarray, halvings: int) -> np.ndarray
     return np.concatenate([_by_region(cells, rows[side], halvings - 1) for side in (low, ~low)])
 
 
-def draw_pairs(
-    source: Pool, target: Pool, noise: float, count: int, blocks: int, size: int, generator: torch.Generator
-) -> Tensor:
-    """(2, count) rows of the source and the target, shuffled. Couplings are solved block by block."""
-    if source.cumulative is None and max(len(source.cells), len(target.cells)) <= size:
-        blocks = 1
-    rows, columns = source.draw_blocks(blocks, size, generator), target.draw_blocks(blocks, size, generator)
-    first, second = source.cells[rows], target.cells[columns]
-    # −‖x − y‖²/2 is x·y up to terms of one cell, and so is unchanged by centring each block.
-    first, second = first - first.mean(dim=1, keepdim=True), second - second.mean(dim=1, keepdim=True)
-    partners = draw_partners(entropic_plans(first @ second.mT / noise), -(-count // rows.numel()), generator)
-    pairs = torch.stack(
-        [rows[..., None].expand_as(partners).flatten(), columns.gather(1, partners.flatten(1)).flatten()]
-    )
-    return pairs[:, torch.randperm(pairs.shape[1], generator=generator, device=pairs.device)[:count]]
+class BlockCoupling:
+    """Draws pairs of cells from two pools, by couplings that are solved block by block."""
+
+    def __init__(self, noise: float, block_size: int) -> None:
+        self._noise, self._size = noise, block_size
+        self._schedule: Schedule | None = None  # of the first draw, so that a resumed run has the same
+
+    def draw(self, source: Pool, target: Pool, count: int, generator: torch.Generator) -> Tensor:
+        """(2, count) rows of the source and the target, shuffled."""
+        size, blocks = self._size, -(-min(count, CELLS_PER_DRAW) // self._size)
+        if source.cumulative is None and max(len(source.cells), len(target.cells)) <= size:
+            blocks = 1
+        rows, columns = (
+            source.draw_blocks(blocks, size, generator),
+            target.draw_blocks(blocks, size, generator),
+        )
+        first, second = source.cells[rows], target.cells[columns]
+        # −‖x − y‖²/2 is x·y up to terms of one cell, and so is unchanged by centring each block.
+        first, second = first - first.mean(dim=1, keepdim=True), second - second.mean(dim=1, keepdim=True)
+        plans, schedule = entropic_plans(first @ second.mT / self._noise, self._schedule)
+        self._schedule = self._schedule or schedule
+        partners = draw_partners(plans, -(-count // rows.numel()), generator)
+        pairs = torch.stack(
+            [rows[..., None].expand_as(partners).flatten(), columns.gather(1, partners.flatten(1)).flatten()]
+        )
+        return pairs[:, torch.randperm(pairs.shape[1], generator=generator, device=pairs.device)[:count]]

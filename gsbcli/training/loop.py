@@ -55,12 +55,13 @@ class TrainingLoop:
         optimiser = Optimiser(
             memory.flatten(1, 2), on_device(rates[..., None], device), self._steps_done(), trainer.settings
         )
-        tasks = [
-            Task(i, state.final_from[i] >= 0, state.best_round[i], seeded(device, self._seed, i, number + 1))
-            for i in intervals
-        ]
-        trainer.train(optimiser, tasks, number)
+        trainer.train(optimiser, [self._task(interval) for interval in intervals], number)
         state.memory[:, intervals] = memory.cpu().numpy()
+
+    def _task(self, interval: int) -> Task:
+        state, key = self._state, (self._seed, interval, self._state.rounds_done + 1)
+        streams = seeded(self._trainer.device, *key), np.random.default_rng(key)
+        return Task(interval, state.final_from[interval] >= 0, state.best_round[interval], *streams)
 
     def _score(self, interval: int, weights: np.ndarray) -> list[HeldOutScore]:
         trainer = self._trainer

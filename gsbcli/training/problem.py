@@ -9,13 +9,13 @@ from gsbcli.config.fitting import FitSettings
 from gsbcli.data.course import SnapshotPair
 from gsbcli.devices import on_device, seeded
 from gsbcli.model.drift_basis import DriftBasis, make_drift_basis
-from gsbcli.training.couplings import Pool, Split, draw_pairs, split_cells
+from gsbcli.training.couplings import CELLS_PER_DRAW, BlockCoupling, Pool, Split, split_cells
 from gsbcli.training.examples import Examples, HeldOut, join
+from gsbcli.training.trainers.base import Task
 
 TIMES_PER_DRAW = 64
 _RIDGE = 1e-4
 _HELD_OUT_ROWS = 8192
-_CELLS_PER_DRAW = 2048
 _MOST_DIMS_FOR_LINEAR = 200  # past this, a solve for each time would cost more than the steps
 
 
@@ -29,7 +29,7 @@ class IntervalProblem:
         seed: int,
         device: torch.device,
     ) -> None:
-        self.device, self._block = device, settings.matching.block_size
+        self.device = device
         self.bases = [
             make_drift_basis(interval, backward, settings.gaussian_prior) for backward in (False, True)
         ]
@@ -39,15 +39,12 @@ class IntervalProblem:
         for t, cells, weights in ((0, ends.source, ends.weights), (1, ends.target, None)):
             v = (interval.reference.to_brownian(cells, t) - forward.mean(0.5)) / forward.unit
             self.ends.append(split_cells(v, weights, settings.validation_share, rng, device))
-        generator = seeded(device, seed, number)
-        if (
-            settings.trainer == "matching"
-            and settings.gaussian_prior
-            and self.n_dims <= _MOST_DIMS_FOR_LINEAR
-        ):
-            first, second, _ = self._pairs(
-                [end.training for end in self.ends], 4 * _CELLS_PER_DRAW, generator
-            )
+        generator, block_size = seeded(device, seed, number), settings.matching.block_size
+        self._coupling, matching = BlockCoupling(self.noise, block_size), settings.trainer == "matching"
+        if matching:  # this draw also sets the schedule of all later ones
+            pools = [end.training for end in self.ends]
+            first, second, _ = _pairs(self._coupling, pools, 4 * CELLS_PER_DRAW, generator)
+        if matching and settings.gaussian_prior and self.n_dims <= _MOST_DIMS_FOR_LINEAR:
             displacement = _displacement(
                 torch.cat([first, second], dim=1).cpu().numpy() * forward.unit, interval
             )
@@ -56,26 +53,22 @@ class IntervalProblem:
             ]
         self._axes = [on_device(basis.axes, device) for basis in self.bases]
         rows = min(_HELD_OUT_ROWS, 2**22 // self.n_dims)
-        first, second, pairs = self._pairs([end.held_out for end in self.ends], rows, generator)
-        examples, untrained_loss = self._examples(first, second, generator)
+        pools = [end.held_out for end in self.ends]
+        first, second, pairs = _pairs(BlockCoupling(self.noise, block_size), pools, rows, generator)
+        examples, untrained_loss = self._examples(first, second, generator, rng)
         self.held_out = HeldOut(examples, pairs, untrained_loss)
 
-    def examples(self, rows: int, final: bool, generator: torch.Generator) -> Examples:
+    def examples(self, rows: int, task: Task) -> Examples:
         """At least `rows` shuffled examples for each direction."""
-        first, second, _ = self._pairs([end.pool(final) for end in self.ends], rows, generator)
-        return self._examples(first, second, generator)[0]
+        pools = [end.pool(task.final) for end in self.ends]
+        first, second, _ = _pairs(self._coupling, pools, rows, task.generator)
+        return self._examples(first, second, task.generator, task.rng)[0]
 
-    def _pairs(
-        self, pools: list[Pool], rows: int, generator: torch.Generator
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        count = -(-rows // TIMES_PER_DRAW) * TIMES_PER_DRAW
-        blocks = -(-min(count, _CELLS_PER_DRAW) // self._block)
-        pairs = draw_pairs(pools[0], pools[1], self.noise, count, blocks, self._block, generator)
-        return pools[0].cells[pairs[0]], pools[1].cells[pairs[1]], pairs
-
-    def _examples(self, first: Tensor, second: Tensor, generator: torch.Generator) -> tuple[Examples, Tensor]:
+    def _examples(
+        self, first: Tensor, second: Tensor, generator: torch.Generator, rng: np.random.Generator
+    ) -> tuple[Examples, Tensor]:
         """Points on the Brownian bridge of each pair. Row i has time number i mod TIMES_PER_DRAW."""
-        offsets = torch.rand(TIMES_PER_DRAW, generator=generator, device=self.device).cpu().numpy()
+        offsets = rng.random(TIMES_PER_DRAW)
         p = (np.sin((np.arange(TIMES_PER_DRAW) + offsets) / TIMES_PER_DRAW * np.pi / 2) ** 2).clip(
             1e-5, 1 - 1e-5
         )
@@ -119,6 +112,13 @@ class IntervalProblem:
 
     def _column(self, values: np.ndarray) -> Tensor:
         return on_device(values[:, None], self.device)
+
+
+def _pairs(
+    coupling: BlockCoupling, pools: list[Pool], rows: int, generator: torch.Generator
+) -> tuple[Tensor, Tensor, Tensor]:
+    pairs = coupling.draw(pools[0], pools[1], -(-rows // TIMES_PER_DRAW) * TIMES_PER_DRAW, generator)
+    return pools[0].cells[pairs[0]], pools[1].cells[pairs[1]], pairs
 
 
 def _displacement(pairs: np.ndarray, interval: Interval) -> np.ndarray:

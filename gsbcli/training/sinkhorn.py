@@ -1,6 +1,7 @@
 """Entropic transport between blocks of cells: batched, in float32, and stabilised in the log domain."""
 
 import math
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -8,8 +9,8 @@ from torch import Tensor
 from gsbcli.errors import ConvergenceError
 
 TOLERANCE = 0.03  # on the L1 error of a block's marginals, far below the sampling error of its cells
-_ITERATIONS_PER_CHECK = 10
-_MOST_CHECKS = 300
+_ITERATIONS_PER_STAGE = 10
+_MOST_STAGES = 300
 _OVER_RELAXATION = 1.5
 _SOFTEST_SPREAD = 10.0
 # Float32 resolves no sharper logits than this, and the plan there is already as good as a permutation.
@@ -17,44 +18,57 @@ _SHARPEST_SPREAD = 3000.0
 _SMALLEST_LOG = -60.0  # keeps every product clear of subnormal numbers, which are slow
 
 
-def entropic_plans(logits: Tensor) -> Tensor:
+@dataclass(frozen=True)
+class Schedule:
+    """How a solve went. Blocks of the same cells are about as hard, so it serves as the plan for the next."""
+
+    softening: float  # the factor on the logits in the first stage
+    halvings: int  # of ε, one after each stage: the scalings of a stage start the next
+    stages: int
+
+
+def entropic_plans(logits: Tensor, schedule: Schedule | None = None) -> tuple[Tensor, Schedule]:
     """Scale exp(logits), of shape (blocks, n, m), to even marginals. Each row of the result sums to 1.
 
-    `logits` is −cost/ε, up to any terms of one row or one column. It is overwritten.
+    `logits` is −cost/ε, up to any terms of one row or one column. It is overwritten. With a `schedule`,
+    nothing is read back from the device until its stages are done, and then only whether they sufficed.
     """
     _, n, m = logits.shape
     logits -= logits.amax(dim=2, keepdim=True)
     logits -= logits.amax(dim=1, keepdim=True)
-    spread = -float(logits.mean())
-    if not math.isfinite(spread):
-        raise ConvergenceError("The transport costs overflow. Rescale the data, or raise `noise=`.")
-    # Start from a larger ε and halve it: the scalings of each stage start the next.
-    halvings = math.ceil(math.log2(max(min(spread, _SHARPEST_SPREAD) / _SOFTEST_SPREAD, 1)))
-    logits *= min(1, _SHARPEST_SPREAD / max(spread, 1)) / 2**halvings
-    for check in range(_MOST_CHECKS):
+    schedule = schedule or _first_schedule(-float(logits.mean()))
+    logits *= schedule.softening
+    for stage in range(1, _MOST_STAGES + 1):
         kernel = logits.clamp(min=_SMALLEST_LOG).exp_()
         rows, columns, error = _scale(kernel, n / m)
-        if check >= halvings and error < TOLERANCE:
-            return kernel.mul_(rows.mT).mul_(columns)
+        if stage >= schedule.stages and float(error) < TOLERANCE:
+            return kernel.mul_(rows.mT).mul_(columns), replace(schedule, stages=stage)
         logits.add_(rows.mT.log()).add_(columns.log())
-        if check < halvings:
+        if stage <= schedule.halvings:
             logits *= 2
     raise ConvergenceError(
-        f"The coupling of two snapshots did not converge: its marginals are off by {error:.1%}. "
+        f"The coupling of two snapshots did not converge: its marginals are off by {float(error):.1%}. "
         "Raise `noise=`."
     )
 
 
-def _scale(kernel: Tensor, column_mass: float) -> tuple[Tensor, Tensor, float]:
+def _first_schedule(spread: float) -> Schedule:
+    if not math.isfinite(spread):
+        raise ConvergenceError("The transport costs overflow. Rescale the data, or raise `noise=`.")
+    halvings = math.ceil(math.log2(max(min(spread, _SHARPEST_SPREAD) / _SOFTEST_SPREAD, 1)))
+    return Schedule(min(1, _SHARPEST_SPREAD / max(spread, 1)) / 2**halvings, halvings, halvings + 1)
+
+
+def _scale(kernel: Tensor, column_mass: float) -> tuple[Tensor, Tensor, Tensor]:
     """A few Sinkhorn iterations. Returns both scalings, as rows, and the worst block's error."""
     rows = 1 / kernel.sum(dim=2)[:, None]
     columns = column_mass / (rows @ kernel)
-    for _ in range(_ITERATIONS_PER_CHECK):
+    for _ in range(_ITERATIONS_PER_STAGE):
         rows = _relaxed(rows, 1 / (columns @ kernel.mT))
         columns = _relaxed(columns, column_mass / (rows @ kernel))
     rows = 1 / (columns @ kernel.mT)
     error = (columns * (rows @ kernel) / column_mass - 1).abs().mean(dim=(1, 2)).max()
-    return rows, columns, float(error)
+    return rows, columns, error
 
 
 def _relaxed(old: Tensor, new: Tensor) -> Tensor:

@@ -160,8 +160,8 @@ def test_annotate_writes_into_the_users_cells_only_when_asked(course):
     gsbcli.annotate(cells, embedding="diffmap", n_clusters=2)
     assert list(cells.obs) == ["gsb_time"] and not cells.uns
     gsbcli.annotate(cells, embedding="diffmap", n_clusters=2, drop_times=1, key_added="group")
-    groups = cells.obs.groupby("gsb_time")["group"]
-    assert groups.nunique().tolist() == [1, 0, 1] and cells.obs["group"].nunique() == 2
+    assert cells.obs.groupby("gsb_time")["group"].count().tolist() == [40, 0, 40]
+    assert cells.obs["group"].nunique() == 2
 
 
 def test_importing_the_package_loads_no_heavy_library():

@@ -198,7 +198,7 @@ def test_commands_import_only_what_they_need(branching, tmp_path):
         ["evaluate", moved, "--max-cells", 50],
         ["info", branching / "model.h5ad"],
     )
-    assert "ot" in light and not light & {"torch", "scanpy"}
+    assert "scipy.optimize" in light and not light & {"torch", "scanpy"}
 
 
 @pytest.fixture

@@ -98,15 +98,9 @@ def test_run_repeats_only_the_steps_that_a_change_touches(gsb, saved, tmp_path):
     assert len(done()) == 11 and done() == []
     (tmp_path / "metrics.yaml").write_text("cut")
     assert done() == ["evaluate"]
-    assert done("--noise", 1, "--no-validation") == [
-        "prior",
-        "fit",
-        "predict",
-        "evaluate",
-        "fates",
-        "drivers",
-        "report",
-    ]
+    everything = ["fit", "moments", "prior", "predict", "evaluate", "fates", "drivers", "report"]
+    assert done("--noise", 1, "--no-validation") == everything
+    assert done("--noise", 1, "--no-validation", "--verbose") == []
     assert not (tmp_path / "validation.yaml").exists() and (tmp_path / "outdated_validation.yaml").exists()
 
 

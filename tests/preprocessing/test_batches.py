@@ -107,7 +107,8 @@ def test_new_cells_decoding_and_perturbation(small):
     assert np.corrcoef(decoded.X.mean(axis=0), observed)[0, 1] > 0.95
     drivers = small.var_names[small.var["true_driver"] == "skin"]
     table = gsbcli.perturb(model, z_scores=dict.fromkeys(drivers, 2.0), data=cells)
-    assert table.set_index("fate").loc["skin", "change"] > 0.5
+    skin = table.set_index("fate").loc["skin"]
+    assert skin["perturbed"] > 2 * skin["unperturbed"] and skin["change_low"] > 0.3
 
 
 @pytest.mark.usefixtures("_harmony")

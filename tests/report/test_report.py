@@ -130,7 +130,7 @@ def test_the_page_works_in_a_browser(tab, tmp_path):
 
     def saved(selector):
         with tab.expect_download() as download:
-            tab.locator(selector).click()
+            tab.locator(selector).last.click()
         download.value.save_as(path := tmp_path / download.value.suggested_filename)
         return path
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -21,7 +22,8 @@ from gsbcli.model.sampling.sde import SdeIntegrator
 from gsbcli.model.sampling.time_grid import knots_through
 from gsbcli.training.examples import Examples
 from gsbcli.training.optimiser import Optimiser
-from gsbcli.training.trainers.likelihood import CachedPaths
+from gsbcli.training.trainers.likelihood import CachedPaths, LikelihoodTrainer
+from gsbcli.training.trainers.regression import RegressionTrainer
 
 NETWORK = Network(3, 8, 2)
 SIZE = NETWORK.initial_weights(1, torch.Generator()).shape[1]
@@ -55,6 +57,38 @@ def test_a_training_step_stays_on_the_device(trainer):
         }
         optimiser.step(0, losses[trainer])
     assert seen.kinds == {("meta", torch.float32)}
+
+
+@pytest.mark.parametrize(("trainer", "expected"), [("matching", 1), ("likelihood", 0)])
+def test_a_round_of_training_reads_back_only_whether_its_coupling_converged(monkeypatch, trainer, expected):
+    reads, kind = [], {"matching": RegressionTrainer, "likelihood": LikelihoodTrainer}[trainer]
+    train = kind.train
+
+    class Reading(TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            reads[-1] += function.__name__ in (
+                "item",
+                "tolist",
+                "numpy",
+                "cpu",
+                "__float__",
+                "__bool__",
+                "__int__",
+            )
+            return function(*args, **(kwargs or {}))
+
+    def watched(*arguments):
+        reads.append(0)
+        with Reading():
+            train(*arguments)
+
+    monkeypatch.setattr(kind, "train", watched)
+    brief = {
+        "matching": {"max_steps": 200},
+        "likelihood": {"pretrain_steps": 5, "inner_steps": 5, "outer_iterations": 1},
+    }
+    gsbcli.fit(simulate_moons(2000, 0), trainer=trainer, noise=1, config={"fit": brief})
+    assert len(reads) > 1 and min(reads) == expected and max(reads) <= 2 * expected
 
 
 def test_simulation_stays_on_the_device():

@@ -1,5 +1,6 @@
 """The trainers: what they learn, when they stop, and where they fail."""
 
+from gsbcli.io.artifacts.checksums import add_checksums
 import numpy as np
 import ot
 import pytest
@@ -182,6 +183,7 @@ def test_without_the_prior_training_starts_from_the_bare_reference(clusters, tra
     source, target = np.split(clusters.obsm["X_pca"], 2)
     assert w1(gsbcli.predict(model, to=1).obsm["X_pca"], target) < 0.5 * w1(source, target)
     model.uns["gsb_weights"]["weights"][:] = 0
+    add_checksums(model)
     steps = gsbcli.predict(model, to=1, samples=20).obsm["X_pca"] - np.repeat(source, 20, axis=0)
     np.testing.assert_allclose(
         np.cov(steps.T), 0.5 * (source.var(0) + target.var(0)).mean() / 2 * np.eye(2), atol=0.05
@@ -206,7 +208,9 @@ def test_generated_cells_have_the_shape_of_the_chosen_time(gsb, saved, clusters,
 @given(st.integers(0, 1000), st.sampled_from([0.01, 0.1, 1.0]))
 def test_block_plans_are_pots(seed, noise):
     x, y = np.random.default_rng(seed).normal(size=(2, 24, 3))
-    (plan,) = sinkhorn.entropic_plans(torch.tensor(x @ y.T / noise, dtype=torch.float32)[None]).numpy() / 24
+    (plan,) = (
+        sinkhorn.entropic_plans(torch.tensor(x @ y.T / noise, dtype=torch.float32)[None])[0].numpy() / 24
+    )
     np.testing.assert_allclose(plan.sum(axis=1), 1 / 24, rtol=1e-4)
     assert np.abs(plan.sum(axis=0) - 1 / 24).sum() < sinkhorn.TOLERANCE
     if noise == 1:
@@ -215,7 +219,7 @@ def test_block_plans_are_pots(seed, noise):
 
 
 def test_an_unfinished_plan_is_an_error(monkeypatch):
-    monkeypatch.setattr(sinkhorn, "_MOST_CHECKS", 1)
+    monkeypatch.setattr(sinkhorn, "_MOST_STAGES", 1)
     with pytest.raises(ConvergenceError):
         sinkhorn.entropic_plans(1000 * torch.randn(1, 50, 50, generator=torch.Generator().manual_seed(0)))
 

@@ -18,7 +18,7 @@ from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.artifacts.record import check_record, make_record
 from gsbcli.io.cells import course_of, data_settings
-from gsbcli.io.provenance import has_changed
+from gsbcli.io.provenance import check_same_embedding
 from gsbcli.log import warn
 from gsbcli.model.storage import model_from_adata
 from gsbcli.progress import track
@@ -97,20 +97,7 @@ def _observed(data: ad.AnnData, details: Mapping[str, Any], given: DataSettings)
             f"The prediction has {details['n_dims']} dimensions, but the data has {course.n_dims}. "
             "Check `n_dims=`."
         )
-    if (
-        course.projection
-        and details["embedding_mark"]
-        and not course.projection.has_mark(details["embedding_mark"])
-    ):
-        raise GsbError(
-            "The data is in another embedding than the prediction: each `gsbcli.preprocess` makes its own. "
-            "Give `data=` the cells that the model was fitted on, held-out times included."
-        )
-    if has_changed(details, data):
-        warn(
-            "Cells of the data have the names of fitted ones but other coordinates. That is fine for another "
-            "sample; if the embedding was computed again, the figures are meaningless."
-        )
+    check_same_embedding(details, data, course.projection)
     return course
 
 

@@ -123,8 +123,8 @@ def select(
         new_column[genes] = np.arange(width)
     parts = _results(matrix, partial(_select_block, new_column=new_column), (cells,), 1)
     # A block's result is written no further than where the block ended, so none is spoilt before it is read.
-    room = (matrix.data, matrix.indices) if overwrite else _room(matrix.nnz, matrix.indices.dtype)
-    return _join(parts, *room, width)
+    data, indices = (matrix.data, matrix.indices) if overwrite else _room(matrix.nnz, matrix.indices.dtype)
+    return _join(parts, data, indices, width)
 
 
 def stack(matrices: list[Matrix]) -> Matrix:
@@ -180,7 +180,7 @@ def _from_dense(matrix: np.ndarray) -> sparse.csr_matrix:
         return rows.take(kept), kept % rows.shape[1], filled.sum(axis=1)
 
     pieces = np.array_split(matrix, 1 + matrix.size // _VALUES_PER_BLOCK)
-    count = np.count_nonzero(matrix)
+    count = int(np.count_nonzero(matrix))
     return _join(map(part, pieces), *_room(count, np.int32 if count < 2**31 else np.int64), matrix.shape[1])
 
 

@@ -19,6 +19,7 @@ class Task:
     final: bool
     best_round: int  # how many rounds gave the weights that a final round goes on from
     generator: torch.Generator
+    rng: np.random.Generator  # for numbers that the host needs, so that it never waits for the device
 
 
 class Trainer(ABC):

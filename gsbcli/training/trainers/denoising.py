@@ -9,6 +9,7 @@ from gsbcli.devices import seeded
 from gsbcli.model.score import Diffusion, score_inputs
 from gsbcli.training.couplings import Pool, split_cells
 from gsbcli.training.examples import Examples, HeldOut
+from gsbcli.training.trainers.base import Task
 
 _HELD_OUT_ROWS = 16384
 
@@ -24,8 +25,8 @@ class Denoising:
         examples, drawn = self._draw(self._cells.held_out, rows, seeded(device, seed))
         self.held_out = HeldOut(examples, drawn[None], examples.targets.square().mean()[None])
 
-    def examples(self, rows: int, final: bool, generator: torch.Generator) -> Examples:
-        return self._draw(self._cells.pool(final), rows, generator)[0]
+    def examples(self, rows: int, task: Task) -> Examples:
+        return self._draw(self._cells.pool(task.final), rows, task.generator)[0]
 
     def _draw(self, pool: Pool, rows: int, generator: torch.Generator) -> tuple[Examples, Tensor]:
         drawn = pool.draw(rows, generator)

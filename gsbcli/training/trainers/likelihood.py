@@ -107,7 +107,7 @@ class LikelihoodTrainer(Trainer):
     def _paths(self, task: Task, side: int, driver: Tensor) -> tuple[Tensor, ...]:
         """Simulate the other direction with the weights `driver`, and see its paths from `side`."""
         problem, other = self._problems[task.interval], 1 - side
-        offset = float(torch.rand((), generator=task.generator, device=self.device))
+        offset = task.rng.random()
         q = np.sin((np.arange(self._knots) + 0.05 + 0.9 * offset) / self._knots * np.pi / 2) ** 2
         pool, basis = problem.ends[other].pool(task.final), problem.bases[other]
         start = problem.to_basis(other, pool.cells[pool.draw(self._n_paths, task.generator)], np.zeros(1))

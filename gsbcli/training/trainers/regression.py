@@ -21,7 +21,7 @@ class Source(Protocol):
     held_out: HeldOut
     device: torch.device
 
-    def examples(self, rows: int, final: bool, generator: torch.Generator) -> Examples: ...
+    def examples(self, rows: int, task: Task) -> Examples: ...
 
 
 class RegressionTrainer(Trainer):
@@ -45,6 +45,6 @@ class RegressionTrainer(Trainer):
         for step in range(optimiser.steps):
             if step % (_USES * batches) == 0:
                 examples = join(
-                    [self._sources[t.interval].examples(batches * size, t.final, t.generator) for t in tasks]
+                    [self._sources[task.interval].examples(batches * size, task) for task in tasks]
                 )
             optimiser.step(step, partial(examples.batch(step % batches, size).loss, self._network))

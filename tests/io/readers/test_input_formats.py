@@ -112,7 +112,7 @@ def test_inputs_that_do_not_belong_together(preprocess, counts):
 @pytest.mark.parametrize(
     ("name", "content", "says"),
     [
-        ("seurat.rds", gzip.compress(b"X\n\0\0\0\3"), "truncated"),
+        ("seurat.rds", gzip.compress(b"X\n\0\0\0\3", mtime=0), "truncated"),
         ("seurat.rds", b"A\n3\n", "saveRDS"),
         ("seurat.qs", b"\x0b\x0e\x0a\x0c\0", "saveRDS"),
         ("cells.xlsx", b"PK\x03\x04\0\0", "truncated"),

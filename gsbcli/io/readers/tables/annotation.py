@@ -71,7 +71,7 @@ def _are_distinct_integers(values: np.ndarray) -> bool:
 
 def counts_up(values: np.ndarray) -> bool:
     """Whole numbers that only rise, or that fill a range in any order."""
-    return _are_distinct_integers(values) and (
+    return _are_distinct_integers(values) and bool(
         (np.diff(values) > 0).all() or np.ptp(values) == len(values) - 1
     )
 

@@ -4,7 +4,6 @@ That beats splitting every matrix product, after which threads must wait for eac
 machine. It also makes results the same for any number of threads.
 """
 
-from functools import lru_cache
 import os
 import sys
 import threading
@@ -13,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -36,6 +36,12 @@ def thread_count(asked: int | None) -> int:
     """What was asked for; else what a workflow manager allows; else the cores that this process may use."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return asked or (int(allowed) if allowed.isdigit() else 0) or available_cores()
+
+
+def workers_for(pieces: int, threads: int) -> int:
+    """Three equal pieces on two threads leave one idle half of the time. Where all cores may be used, each
+    piece then gets a thread, and the system shares the cores out."""
+    return pieces if available_cores() <= threads < pieces < 2 * threads else min(pieces, threads)
 
 
 @lru_cache(maxsize=1)

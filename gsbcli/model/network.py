@@ -1,5 +1,6 @@
 """Many small networks of one shape, each a row of weights, so that one batched step trains them all."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -52,6 +53,29 @@ def run_layers(layers: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:
         inputs = silu(torch.baddbmm(bias, inputs, matrix))
     matrix, bias = layers[-1]
     return torch.baddbmm(bias, inputs, matrix)
+
+
+def run_for_gradient(
+    layers: list[tuple[Tensor, Tensor]], inputs: Tensor
+) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+    """The outputs, and a function from a loss's gradient in them to that in the (count, size) weights.
+
+    With networks this small, autograd's bookkeeping would be a fifth of a training step.
+    """
+    activations, sums = [inputs], []
+    for matrix, bias in layers[:-1]:
+        sums.append(torch.baddbmm(bias, activations[-1], matrix))
+        activations.append(silu(sums[-1]))
+
+    def pull_back(errors: Tensor) -> Tensor:
+        parts = []
+        for number in reversed(range(len(layers))):
+            parts += [errors.sum(dim=1), (activations[number].mT @ errors).flatten(1)]
+            if number:
+                errors = torch.ops.aten.silu_backward(errors @ layers[number][0].mT, sums[number - 1])
+        return torch.cat(parts[::-1], dim=1)
+
+    return run_layers(layers[-1:], activations[-1]), pull_back
 
 
 def run_with_divergence(

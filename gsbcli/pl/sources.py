@@ -62,7 +62,8 @@ def open_result(source: Source, *kinds: str) -> Result:
         set_record(adata := ad.AnnData(), record)
     else:
         adata = read_h5ad(path, expression=False)
-    return Result(adata, path, kind, record.get("details") or {})
+    read_with = {"data": record["settings"]["data"]} if kind == "model" else {}
+    return Result(adata, path, kind, read_with | (record.get("details") or {}))
 
 
 def open_data(data: Source | None, result: Result | None = None) -> Result | None:

@@ -1,6 +1,5 @@
 """Save a run's state as it goes, and take it up again only for the same data and settings."""
 
-from gsbcli.log import note_choice
 import hashlib
 import time
 from collections.abc import Iterable, Mapping
@@ -13,7 +12,7 @@ import numpy as np
 from gsbcli.data import keys
 from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of, set_record, write_h5ad
-from gsbcli.log import logger, warn
+from gsbcli.log import logger, note_choice, warn
 from gsbcli.training.state import State
 
 _SECONDS_BETWEEN_SAVES = 1.0

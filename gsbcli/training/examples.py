@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from gsbcli.model.network import Network, run_layers
+from gsbcli.model.network import Network, run_for_gradient, run_layers
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,11 @@ class Examples:
     def outputs(self, network: Network, weights: Tensor) -> Tensor:
         return run_layers(network.layers(weights), self.inputs) * self.weights
 
-    def loss(self, network: Network, weights: Tensor) -> Tensor:
-        squares = torch.nn.functional.mse_loss(self.outputs(network, weights), self.targets, reduction="sum")
-        return squares / self.targets[0].numel()
+    def gradient(self, network: Network, weights: Tensor) -> Tensor:
+        """Of the loss, summed over the networks."""
+        outputs, pull_back = run_for_gradient(network.layers(weights), self.inputs)
+        errors = outputs.mul_(self.weights).sub_(self.targets)
+        return pull_back(errors.mul_(self.weights * (2 / self.targets[0].numel())))
 
 
 def join(parts: list[Examples]) -> Examples:

@@ -40,9 +40,9 @@ def learn(
     network = Network(len(intervals[0].source.mean), settings.width, settings.depth)
     state = checkpoint.open(resume) if checkpoint else None
     threads = parallel.thread_count(runtime.threads)
-    count = min(threads, len(intervals)) if device.type == "cpu" else 1
+    count = parallel.workers_for(len(intervals), threads) if device.type == "cpu" else 1
     wide = max(network.width, network.n_dims) >= _WORTH_SPLITTING
-    with parallel.workers(count, threads // count if wide else 1) as workers:
+    with parallel.workers(count, max(1, threads // count) if wide else 1) as workers:
         problems: list[IntervalProblem] = []
         if name != "score":
             problems = list(

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from gsbcli.config.fitting import TrainingSettings
@@ -31,11 +30,10 @@ class Optimiser:
     def rows(self, rows: slice) -> "Optimiser":
         return Optimiser(self.memory[:, rows], self.rates[:, rows], self.steps_before, self.settings)
 
-    def step(self, number: int, loss: Callable[[Tensor], Tensor]) -> None:
-        """Step `number` of the round. `loss` takes the weights, and sums over the networks."""
+    def step(self, number: int, gradient_at: Callable[[Tensor], Tensor]) -> None:
+        """Step `number` of the round. `gradient_at` takes the weights."""
         weights, average, first, second = self.memory
-        watched = weights.detach().requires_grad_()
-        (gradient,) = torch.autograd.grad(loss(watched), watched)
+        gradient = gradient_at(weights)
         count, (beta1, beta2) = self.steps_before + number + 1, self.settings.betas
         first.lerp_(gradient, 1 - beta1)
         second.lerp_(gradient.square_(), 1 - beta2)

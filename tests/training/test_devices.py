@@ -51,11 +51,11 @@ def test_a_training_step_stays_on_the_device(trainer):
     examples = Examples(meta(2, 32, 7), meta(2, 32, 3), meta(2, 32, 1))
     paths, probes = CachedPaths(meta(2, 16, 7), meta(2, 16, 3), meta(2, 16), meta(2, 16)), meta(2, 1, 16, 3)
     with Seen() as seen:
-        losses = {
-            "matching": partial(examples.batch(1, 16).loss, NETWORK),
-            "likelihood": partial(paths.loss, NETWORK, probes),
+        gradients = {
+            "matching": partial(examples.batch(1, 16).gradient, NETWORK),
+            "likelihood": partial(paths.gradient, NETWORK, probes),
         }
-        optimiser.step(0, losses[trainer])
+        optimiser.step(0, gradients[trainer])
     assert seen.kinds == {("meta", torch.float32)}
 
 

@@ -1,6 +1,7 @@
 """The trainers: what they learn, when they stop, and where they fail."""
 
-from gsbcli.io.artifacts.checksums import add_checksums
+from functools import partial
+
 import numpy as np
 import ot
 import pytest
@@ -12,9 +13,11 @@ import gsbcli
 from gsbcli.analysis.evaluation.distances import Population, distances
 from gsbcli.datasets.spiral_to_moons import simulate_moons
 from gsbcli.errors import ConvergenceError
+from gsbcli.io.artifacts.checksums import add_checksums
 from gsbcli.model.network import Network, run_layers, run_with_divergence
 from gsbcli.training import sinkhorn
 from gsbcli.training.couplings import split_cells
+from gsbcli.training.examples import Examples
 
 SHORT = {"fit": {"matching": {"max_steps": 200}}}
 VE = {"reference": {"name": "ve", "sigma_max": 2}}
@@ -231,6 +234,14 @@ def test_held_out_cells_and_blocks_are_balanced_between_clusters():
     assert len(split.training.cells) == 800 and abs((split.held_out.cells[:, 0] > 10).sum() - 60) <= 4
     rows = split.every.draw_blocks(50, 256, torch.Generator().manual_seed(0))
     np.testing.assert_allclose((split.every.cells[rows, 0] > 10).float().mean(dim=1), 900 / 1600, atol=0.03)
+
+
+def test_the_regression_gradient_is_autograds():
+    network, random = Network(3, 8, 2), partial(torch.randn, generator=torch.Generator().manual_seed(0))
+    weights = random(network.initial_weights(2, torch.Generator()).shape).requires_grad_()
+    examples = Examples(random(2, 16, 7), random(2, 16, 3), random(2, 16, 1))
+    (examples.outputs(network, weights) - examples.targets).square().mean(dim=(1, 2)).sum().backward()
+    torch.testing.assert_close(examples.gradient(network, weights.detach()), weights.grad)
 
 
 def test_the_divergence_is_autograds_and_hutchinsons_estimate_is_unbiased():

@@ -92,8 +92,9 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield from _pieces(dict(enumerate(value)))
     elif isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         categorical = pd.Categorical(value)
-        names = np.array([*map(str, categorical.categories), ""], object)
-        yield from _array_pieces(names[categorical.codes])
+        # A number for each name, whatever the categories' order, and however long the names.
+        numbers = np.array([int(digest(str(name))[:15], 16) for name in categorical.categories] + [0])
+        yield from _array_pieces(numbers[categorical.codes])
     else:
         yield from _array_pieces(np.asarray(value))
 

@@ -42,10 +42,11 @@ class CachedPaths:
     def take(self, rows: Tensor) -> "CachedPaths":
         return CachedPaths(*(part[:, rows] for part in vars(self).values()))
 
-    def loss(self, network: Network, probes: Tensor, weights: Tensor) -> Tensor:
+    def gradient(self, network: Network, probes: Tensor, weights: Tensor) -> Tensor:
+        weights = weights.detach().requires_grad_()
         outputs, divergence = run_with_divergence(network.layers(weights), self.inputs, probes)
         each = (outputs * (outputs / 2 + self.pulls)).sum(dim=2) + self.noises * divergence
-        return (self.weights * each).mean(dim=1).sum()
+        return torch.autograd.grad((self.weights * each).mean(dim=1).sum(), weights)[0]
 
 
 class LikelihoodTrainer(Trainer):
@@ -95,7 +96,8 @@ class LikelihoodTrainer(Trainer):
                     paths = CachedPaths(*map(torch.stack, zip(*cached, strict=True)))
                 rows = torch.randint(paths.inputs.shape[1], (size,), generator=generator, device=self.device)
                 learner.step(
-                    step, partial(paths.take(rows).loss, self._network, self._probes(len(tasks), generator))
+                    step,
+                    partial(paths.take(rows).gradient, self._network, self._probes(len(tasks), generator)),
                 )
 
     def _probes(self, count: int, generator: torch.Generator) -> Tensor:

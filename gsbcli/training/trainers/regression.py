@@ -47,4 +47,4 @@ class RegressionTrainer(Trainer):
                 examples = join(
                     [self._sources[task.interval].examples(batches * size, task) for task in tasks]
                 )
-            optimiser.step(step, partial(examples.batch(step % batches, size).loss, self._network))
+            optimiser.step(step, partial(examples.batch(step % batches, size).gradient, self._network))

@@ -11,6 +11,7 @@ from gsbcli.analysis.evaluation.distances import Population, default_epsilon, di
 
 ROOT = Path(__file__).resolve().parents[1]
 SEEDS = (0, 1, 2)
+QUIET = {"quiet": True}
 
 
 def real_data(name):

@@ -62,5 +62,9 @@ def paths_section(
             if data.basis
             else ". Straight lines join the predicted times."
         )
+        caption += (
+            " Paths must arrive at every snapshot's shares, so where sampling was uneven, some cross between "
+            "types. Judge what a cell becomes by its fates."
+        ) * data.has_labels
         section.pictures.append(picture("paths", draw_paths(paths, data), caption))
     return section

@@ -114,7 +114,7 @@ def _noise(arm: Arm, details: Mapping[str, Any], clones: Entry | None) -> Point:
     noise = details["noise"]
     text = f"The fates assume noise {noise:.3g}"
     if not clones:
-        text += ", which snapshots do not determine. Low noise is overconfident."
+        text += ", which snapshots do not determine."
     elif np.isclose(best := clones["recommended_noise"], noise, rtol=1e-3):
         text += ", which the clones recommend."
     else:

@@ -140,3 +140,56 @@ def test_mistakes_name_the_arm(uneven):
     holed.obs["arm"] = holed.obs["arm"].where(np.arange(holed.n_obs) >= 3)
     with pytest.warns(gsbcli.GsbWarning, match="3 cells have no value"):
         assert gsbcli.fit(holed, **QUICK).n_obs == uneven.n_obs - 3
+
+
+def test_the_fates_of_an_arm_are_those_that_it_has_alone(uneven):
+    together = gsbcli.fates(gsbcli.fit(uneven, **QUICK), start="all")
+    straight = gsbcli.fates(uneven, start="all", label_key="kind", condition_key="arm")
+    pd.testing.assert_frame_equal(straight.obsm["gsb_fates"], together.obsm["gsb_fates"])
+    table = gsbcli.transitions(uneven, label_key="kind", condition_key="arm")
+    for arm, end in (("WT", 4), ("KO/=1", 3)):
+        alone = gsbcli.fates(uneven[uneven.obs["arm"] == arm], start="all", label_key="kind")
+        pd.testing.assert_frame_equal(
+            together[alone.obs_names].obsm["gsb_fates"].copy(), alone.obsm["gsb_fates"]
+        )
+        assert table.loc[table["condition"] == arm, "end"].max() == end
+
+
+def test_starting_cells_may_belong_to_any_arms(uneven):
+    model = gsbcli.fit(uneven, **QUICK)
+    for names in (["WT 0 1", "KO/=1 0 2"], ["KO/=1 0 2"]):
+        assert set(gsbcli.fates(model, start_cells=names).obs_names) == set(names)
+        assert set(gsbcli.predict(model, start_cells=names).obs["gsb_source"]) == set(names)
+    with pytest.raises(gsbcli.GsbError, match="'nobody'"):
+        gsbcli.fates(model, start_cells=["WT 0 1", "nobody"])
+
+
+def test_a_shared_start_has_a_fate_in_each_arm(untreated_start):
+    cells = untreated_start.copy()
+    fates = gsbcli.fates(cells, label_key="kind", condition_key="arm", shared_start=True, key_added="fate")
+    assert fates.n_obs == 80
+    for arm in ("drug", "vehicle"):
+        own = fates[fates.obs["gsb_condition"] == arm].obsm["gsb_fates"]
+        np.testing.assert_array_equal(cells.obsm[f"fate_{arm}"][:40], own)
+
+
+def test_exported_couplings_cross_no_arms(untreated_start, uneven):
+    cells, couplings = gsbcli.export(gsbcli.fit(untreated_start, shared_start=True, **QUICK), untreated_start)
+    assert cells.obs_names.is_unique and list(couplings) == [(0, 1), (1, 2)]
+    for coupling in couplings.values():
+        rows, columns = (
+            cells.obs.loc[names, "gsb_condition"].to_numpy()
+            for names in (coupling.obs_names, coupling.var_names)
+        )
+        assert (
+            coupling.X.toarray()[np.equal.outer(rows, columns)].sum() == pytest.approx(1) == coupling.X.sum()
+        )
+    with pytest.raises(gsbcli.UsageError, match="`condition=`"):
+        gsbcli.export(gsbcli.fit(uneven, **QUICK))
+
+
+def test_arms_are_compared_at_the_last_time_that_both_have(uneven):
+    with pytest.warns(gsbcli.GsbWarning, match="sampling of cells"):
+        shares, distances, genes = gsbcli.compare(gsbcli.fit(uneven, **QUICK))
+    assert set(shares["end"]) == {2} and set(shares["baseline"]) == {"WT"}
+    assert list(distances["time"]) == [0, 2] and (distances["low"] > 10).all() and genes.empty

@@ -105,7 +105,7 @@ def test_messages_below_the_command_line_name_real_arguments_and_no_flags():
     arguments = {name for function in FUNCTIONS.values() for name in inspect.signature(function).parameters}
     for path in PACKAGE.rglob("*.py"):
         if path.relative_to(PACKAGE).parts[0] not in ("cli", "report"):
-            text = path.read_text(encoding="utf-8")
+            text = re.sub(r"`gsb .*?`", "", path.read_text(encoding="utf-8"))  # a whole command may be quoted
             assert not set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) & KNOWN_FLAGS, path
             assert set(re.findall(r"`([a-z_]+)=", text)) <= arguments, path
 
@@ -168,3 +168,17 @@ def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, gsbcli; dir(gsbcli); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not set(loaded.split()) & {"numpy", "pandas", "pydantic", "typer"}
+
+
+def test_key_added_writes_fates_into_cells_that_can_then_be_saved(branching, tmp_path):
+    cells, model = (gsbcli.load(branching / f"{name}.h5ad") for name in ("cells", "model"))
+    with pytest.raises(gsbcli.UsageError, match="`data=`"):
+        gsbcli.fates(model, key_added="fate")
+    fates = gsbcli.fates(model, start=2, data=cells, key_added="fate")
+    gsbcli.drivers(fates, cells, key_added="drivers")
+    gsbcli.transitions(cells, start=0, to=7, key_added="steps")
+    cells.write_h5ad(tmp_path / "mine.h5ad")
+    saved = gsbcli.load(tmp_path / "mine.h5ad")
+    assert saved.obs["fate"].notna().equals(saved.obs["day"] == 2)
+    np.testing.assert_array_equal(saved.obsm["fate"].loc[fates.obs_names], fates.obsm["gsb_fates"])
+    assert {"drivers", "steps", "fate_transitions"} <= set(saved.uns)

@@ -1,6 +1,6 @@
 """The steps of `gsb preprocess` as a plain scanpy script, for timing: plain_scanpy.py IN.h5ad OUT.h5ad
 
-IN holds raw counts and a `day` column, as `gsb simulate branching` writes it.
+IN holds raw counts and a `day` column.
 """
 
 import sys

@@ -1,5 +1,6 @@
 """Time whole processes, all on the same threads."""
 
+import multiprocessing
 import os
 import platform
 import re
@@ -7,12 +8,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from unittest.mock import patch
 
 THREADS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 GSB = [sys.executable, "-m", "gsbcli"]
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # A child's peak memory counts the parent that it was forked from, so a small process in between starts it.
 _WATCHER = (
     "import resource, subprocess, sys; code = subprocess.call(sys.argv[2:]);"
@@ -30,18 +34,30 @@ class Cost:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
-def timed(*command):
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+def timed(*command, folder=None):
     with tempfile.NamedTemporaryFile("r") as peak:
         watched = [sys.executable, "-S", "-c", _WATCHER, peak.name, *map(str, command)]
         started = time.perf_counter()
         done = subprocess.run(
-            watched, env=os.environ | dict.fromkeys(names, str(THREADS)), capture_output=True, text=True
+            watched,
+            cwd=folder,
+            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(THREADS)),
+            capture_output=True,
+            text=True,
         )
         seconds = time.perf_counter() - started
         if done.returncode:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
         return Cost(seconds, int(peak.read()) * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def side_by_side(function, cases):
+    """For work that is not timed: a process for each core, with one thread each."""
+    with (
+        patch.dict(os.environ, dict.fromkeys(_THREAD_VARIABLES, "1")),
+        ProcessPoolExecutor(THREADS, multiprocessing.get_context("spawn")) as pool,
+    ):
+        return list(pool.map(function, *zip(*cases, strict=True)))
 
 
 def machine(*packages):

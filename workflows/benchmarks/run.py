@@ -5,15 +5,20 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parents[2])
 
-from workflows.benchmarks import accuracy, scale, speed  # noqa: E402
+from workflows.benchmarks import fates, first_release, known_coupling, left_out, scale, speed  # noqa: E402
 
 BENCHMARKS = {
+    "fate-speed": fates.speed,
     "fitting": speed.fitting,
     "preprocessing": speed.preprocessing,
-    "left-out": accuracy.left_out,
-    "known-coupling": accuracy.known_coupling,
+    "first-release": first_release.against_first_release,
     "cells": scale.cells,
     "time-points": scale.time_points,
+    "fates": fates.from_snapshots,
+    "clones": fates.with_clones,
+    "left-out": left_out.against_peers,
+    "curves": left_out.on_other_data,
+    "known-coupling": known_coupling.known_coupling,
 }
 
 if __name__ == "__main__":

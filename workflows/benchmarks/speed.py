@@ -9,6 +9,7 @@ import numpy as np
 import gsbcli
 from workflows.benchmarks.datasets import DATASETS
 from workflows.benchmarks.processes import GSB, machine, timed
+from workflows.benchmarks.sparse_counts import write_sparse_counts
 from workflows.tables import measure, publish, results_folder, split
 
 HERE = Path(__file__).parent
@@ -48,7 +49,7 @@ def _against_torchcfm(name, folder):
 
 def fitting():
     folder, cite = results_folder("benchmarks", "speed"), DATASETS["cite-50"]
-    rows = [row for name in ("embryoid-5", "cite-50") for row in _against_torchcfm(name, folder)]
+    rows = _against_torchcfm("cite-50", folder)
     ours = timed(*GSB, "fit", cite.path, *cite.flags, "-o", folder / "model.h5ad")
     moscot = timed(executable, HERE / "peers.py", "moscot", cite.path, *cite.arguments.values())
     rows += [
@@ -62,7 +63,7 @@ def fitting():
 def preprocessing():
     folder = results_folder("benchmarks", "speed")
     counts, cells = folder / "counts.h5ad", folder / "cells.h5ad"
-    timed(*GSB, "simulate", "branching", "--n-cells", 100_000, "--n-genes", 2000, "-o", counts)
+    print(f"{write_sparse_counts(counts, 100_000):.1%} of the counts are not zero.")
     plain = timed(executable, HERE / "plain_scanpy.py", counts, cells)
     cells.unlink()
     ours = timed(*GSB, "preprocess", counts, "--time-key", "day", "-o", cells)

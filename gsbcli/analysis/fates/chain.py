@@ -16,6 +16,7 @@ from gsbcli.parallel import in_threads
 from gsbcli.progress import track
 
 _NO_DESCENDANTS = 0.01  # a cell that is expected to become fewer cells than this is dying
+_COMMON = 0.05  # of a snapshot's cells
 _LEAST_GROWTH = 1e-12  # of the snapshot's largest, so that even a dying cell's descendants have shares
 
 
@@ -57,6 +58,24 @@ class Chain:
         return self
 
     def warnings(self, start: float, end: float) -> list[str]:
+        if self.proportions.name == "trusted":
+            return self._forced_changes(start, end)
+        return self._missed_labels(end) if start < end else []
+
+    def _missed_labels(self, end: float) -> list[str]:
+        """Where sampling is uneven, a type that the last snapshot lacks may only have been missed."""
+        time, names = max(time for time in self.snapshots if time < end), fate_names(self.course)
+        before = self.snapshots[time]
+        shares = np.bincount(before.codes, before.shares, len(self.terminal)) * ~self.terminal
+        missed = np.setdiff1d(np.flatnonzero(shares[:-1] > _COMMON), self.snapshots[end].codes)
+        return [
+            f"{names[code]!r} is {shares[code]:.0%} of the cells at time {time:g} and absent at {end:g}, so "
+            "its "
+            "cells get other fates. If they stay what they are, name the label in `terminal=`."
+            for code in missed
+        ]
+
+    def _forced_changes(self, start: float, end: float) -> list[str]:
         """Of the interval in which matching the shares most plainly turns one type into another."""
         flows = {time: self.couplings[time].forced_flows() for time in sorted(self.route(start, end))[:-1]}
         if not (doubtful := [time for time in flows if flows[time].any()]):

@@ -97,7 +97,7 @@ class Coupling:
         coexist = after.any(axis=0)[:, None] | before.any(axis=0)
         flows = (flows - flows.T).clip(min=0) * (self.separation > WELL_SEPARATED) * coexist
         chance = _CHANCE_FLOW / self._fewest_cells**0.5
-        return np.asarray(flows * (not self.loose and flows.sum() > max(_LARGE_FLOW, chance)))
+        return np.asarray(flows * (flows.sum() > max(_LARGE_FLOW, chance)))
 
     @property
     def _fewest_cells(self) -> int:

@@ -72,7 +72,8 @@ def _joined_obs(arms: Mapping[str | None, ad.AnnData]) -> pd.DataFrame:
         obs.index = pd.Index(np.arange(len(obs)).astype(str), dtype=object)
     elif (repeated := obs.index.duplicated(keep=False)).any():
         # A cell of a shared start stands once for each arm.
-        obs[keys.SOURCE] = names = obs.index.to_numpy(object)
+        names = obs.index.to_numpy(object)
+        obs[keys.SOURCE] = pd.Categorical(names)
         suffixed = names + "-" + obs[keys.CONDITION].to_numpy(object)
         obs.index = unique_names(pd.Index(np.where(repeated, suffixed, names)))
     return obs

@@ -4,6 +4,7 @@ They are of the values, not of the file's bytes, so they hold however anndata st
 """
 
 import hashlib
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -93,7 +94,7 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         categorical = pd.Categorical(value)
         # A number for each name, whatever the categories' order, and however long the names.
-        numbers = np.array([int(digest(str(name))[:15], 16) for name in categorical.categories] + [0])
+        numbers = np.array([zlib.crc32(_text(str(name))) for name in categorical.categories] + [0])
         yield from _array_pieces(numbers[categorical.codes])
     else:
         yield from _array_pieces(np.asarray(value))

@@ -1,0 +1,123 @@
+"""What a treatment changed, on simulations whose answers are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import gsbcli
+from gsbcli.analysis.comparison.uncertainty import Estimate, half_width
+
+pytestmark = pytest.mark.filterwarnings("ignore::gsbcli.GsbWarning")
+KEYS = {"time_key": "day", "label_key": "cell_type", "condition_key": "condition", "n_components": 6}
+
+
+def simulated(shift, seed=0, n_cells=1500, replicates=3, **arguments):
+    counts = gsbcli.datasets.branching(
+        n_cells, 100, conditions=2, fate_shift=shift, replicates=replicates, seed=seed
+    )
+    return gsbcli.preprocess(counts, replicate_key="replicate" if replicates else None, **KEYS | arguments)
+
+
+def of_all_cells(comparison):
+    return comparison.shares.query("start_label == 'all'").set_index("fate")
+
+
+@pytest.fixture(scope="module")
+def shifted():
+    return simulated(0.25, n_cells=6000)
+
+
+def test_the_interval_is_welchs():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(0, 1, 3), rng.normal(1, 4, 5)
+    low, high = stats.ttest_ind(first, second, equal_var=False).confidence_interval()
+    assert half_width(Estimate.from_units(first), Estimate.from_units(second)) == pytest.approx(
+        (high - low) / 2
+    )
+
+
+def test_identical_arms_seldom_differ_when_the_replicates_are_known(course):
+    """Dishes differ by 8 points in their share of a fate, far more than the cells' sampling explains."""
+    excluded = {"replicate": [], "": []}
+    for seed in range(40):
+        rng, dishes = np.random.default_rng(seed), np.repeat(np.arange(6), 300)
+        is_left = rng.random(len(dishes)) < rng.normal(0.5, 0.08, 6)[dishes]
+        first, last = rng.normal(size=(120, 2)), rng.normal(size=(len(dishes), 2)) + 6 * is_left[:, None]
+        dishes = np.concatenate([np.arange(120) % 6, dishes])
+        kinds = ["stem"] * 120 + list(np.where(is_left, "left", "right"))
+        cells = course({0: first, 1: last}, kind=kinds, replicate=dishes % 3, arm=dishes // 3)
+        for key, found in excluded.items():
+            config = {"data": {"label_key": "kind", "condition_key": "arm"}}
+            row = of_all_cells(gsbcli.compare(cells, replicate_key=key, config=config)).loc["left"]
+            found.append(not row["low"] <= 0 <= row["high"])
+    assert np.mean(excluded["replicate"]) <= 0.1 and np.mean(excluded[""]) > 0.25
+
+
+def test_a_shift_of_25_points_is_found(shifted):
+    result = gsbcli.compare(shifted)
+    neuron = of_all_cells(result).loc["neuron"]
+    assert (neuron["condition"], neuron["baseline"], neuron["interval_from"]) == (
+        "treated",
+        "control",
+        "replicates",
+    )
+    assert 0 < neuron["low"] < 0.25 < neuron["high"]
+    distances = result.distances.set_index("time")
+    assert distances.loc[0, "low"] < distances.loc[0, "replicate_distance"]
+    assert distances.loc[7, "distance"] > 3 * distances.loc[7, "replicate_distance"]
+    top = result.genes.head(10).set_index("gene")
+    assert (shifted.var.loc[top.index, "true_driver"] == "neuron").mean() >= 0.8
+    assert (top["difference"] > 0).mean() >= 0.8
+
+
+def test_without_replicates_the_shares_are_the_fates_and_the_interval_is_the_binomials():
+    cells = simulated(0.25, replicates=None)
+    with pytest.warns(gsbcli.GsbWarning, match="only the sampling of cells"):
+        neuron = of_all_cells(gsbcli.compare(cells)).loc["neuron"]
+    fates = gsbcli.fates(cells)
+    means = fates.obsm["gsb_fates"]["neuron"].groupby(fates.obs["gsb_condition"], observed=True).mean()
+    np.testing.assert_allclose(
+        neuron[["baseline_share", "share"]].astype(float), means[["control", "treated"]], atol=1e-6
+    )
+    sizes = cells.obs.query("day == 7")["condition"].value_counts()
+    binomial = 1.96 * np.sqrt((means * (1 - means) / sizes).sum())
+    assert neuron["interval_from"] == "cells"
+    assert neuron["high"] - neuron["difference"] == pytest.approx(binomial, rel=0.2)
+
+
+def test_the_genes_differences_are_those_of_plain_means():
+    cells = simulated(0.25)
+    top = gsbcli.compare(cells, baseline="treated").genes.iloc[0]
+    at = cells[cells.obs["day"] == top["time"]]
+    means = at.to_df()[top["gene"]].groupby([at.obs["condition"], at.obs["replicate"]], observed=True).mean()
+    assert top["difference"] == pytest.approx(means["control"].mean() - means["treated"].mean(), rel=1e-4)
+
+
+def test_samples_with_a_name_each_serve_as_replicates_of_a_fitted_model(shifted):
+    cells = shifted.copy()
+    cells.obs["sample"] = cells.obs["replicate"].astype(str) + " " + cells.obs["day"].astype(str)
+    model = gsbcli.fit(cells, trainer="none", replicate_key="")
+    by_sample = of_all_cells(gsbcli.compare(model, cells, replicate_key="sample"))
+    pd.testing.assert_frame_equal(by_sample, of_all_cells(gsbcli.compare(shifted)))
+    with pytest.raises(gsbcli.UsageError, match="give the cells as `data=`"):
+        gsbcli.compare(model, replicate_key="sample")
+
+
+def test_a_run_carries_a_knockout_through_to_the_report(gsb, saved, tmp_path):
+    counts = gsbcli.datasets.branching(800, 100, conditions=["KO", "WT"], fate_shift=0.25)
+    counts = counts[(counts.obs["condition"] == "WT") | (counts.obs["cell_type"] != "neuron")].copy()
+    keys = ["--time-key", "day", "--label-key", "cell_type", "--condition-key", "condition"]
+    said = gsb("run", saved(counts), *keys, "--trainer", "none", "--no-validation", "-o", tmp_path).err
+    table = pd.read_csv(tmp_path / "comparison.csv").query("start_label == 'all'").set_index("fate")
+    assert table.loc["neuron", "share"] == 0 and table.loc["neuron", "high"] < -0.4
+    assert "KO against WT: neuron -" in said and len(said.splitlines()) < 30
+    assert set(pd.read_csv(tmp_path / "drivers.csv").query("condition == 'KO'")["fate"]) == {"muscle", "skin"}
+    assert 'id="conditions"' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    call = ["compare", tmp_path / "model.h5ad", "-o", tmp_path / "c.csv"]
+    gsb.fails(*call, "--baseline", "wt", says=["--baseline", "'WT'"], code=2)
+    gsb.fails(*call, "--to", 3, says="--to 3 must be a time", code=2)
+
+
+def test_one_arm_cannot_be_compared(gsb, branching, tmp_path):
+    gsb.fails("compare", branching / "model.h5ad", "-o", tmp_path / "c.csv", says="--condition-key", code=2)

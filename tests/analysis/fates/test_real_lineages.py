@@ -1,0 +1,77 @@
+"""Fates and drivers where the true lineages are known. docs/benchmarks.md has the figures and the peers."""
+
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+
+import gsbcli
+
+pytestmark = pytest.mark.filterwarnings("ignore::gsbcli.GsbWarning", "ignore::anndata.OldFormatWarning")
+NEURONS = ["ADL", "ASG", "AWA", "AWB", "AWC", "AWC_ON"]
+DESCENDANTS = {"ADL_parent": ["ADL"], "AWC": ["AWC", "AWC_ON"]} | dict.fromkeys(
+    ["Neuroblast_ASG_AWA", "ASG_AWA"], ("ASG", "AWA")
+)
+
+
+@pytest.fixture(scope="module")
+def worm(real_data):
+    settings = Path(__file__).parents[3] / "sample_configs" / "worm.yaml"
+    return gsbcli.preprocess(real_data / "worm.h5ad", config=settings)
+
+
+@pytest.mark.parametrize(("terminal", "least"), [(None, 0.75), (NEURONS, 0.9)])
+def test_the_worms_cells_keep_to_their_lineage(worm, terminal, least):
+    fates = gsbcli.fates(worm, start="all", to=615, terminal=terminal)
+    table = fates.obsm["gsb_fates"]
+    allowed = [table.columns.isin(DESCENDANTS.get(label, [label])) for label in fates.obs["gsb_label"]]
+    assert (table.to_numpy() * allowed).sum(axis=1).mean() > least
+
+
+def test_a_neuron_that_the_last_snapshot_missed_is_pointed_out(worm):
+    with pytest.warns(gsbcli.GsbWarning, match="'AWB' is 17% of the cells at time 615 and absent at 685"):
+        gsbcli.fates(worm)
+
+
+def test_the_worms_known_regulators_lead(worm):
+    drivers = gsbcli.drivers(gsbcli.fates(worm, start="all", to=615), worm).set_index(["fate", "gene"])
+    known = [("ADL", "hlh-4"), ("AWA", "odr-7"), ("AWB", "lim-4"), ("AWC", "ceh-36")]
+    assert drivers.loc[known, "rank"].max() <= 3
+
+
+def test_fates_predict_larrys_clones_and_half_of_the_clones_help(real_data):
+    cells = ad.read_h5ad(real_data / "larry_spring.h5ad")
+    obs, last = cells.obs, cells.obs[cells.obs["day"] == 6]
+    sisters = pd.crosstab(last["clone"], last["cell_type"], normalize="index")
+    obs["given"] = obs["clone"].where(obs["clone"].cat.codes % 2 == 0)
+    for clone_key, targets in ((None, {2: 0.07, 4: 0.38}), ("given", {2: 0.15, 4: 0.52})):
+        keys = {"time_key": "day", "label_key": "cell_type", "use_rep": "X_spring", "clone_key": clone_key}
+        fates = gsbcli.fates(cells, start="all", **keys).obsm["gsb_fates"][sisters.columns]
+        for day, target in targets.items():
+            scored = obs[(obs["day"] == day) & obs["given"].isna() & obs["clone"].isin(sisters.index)]
+            truth = sisters.loc[scored["clone"]].to_numpy()
+            control = last["cell_type"].value_counts(normalize=True)[sisters.columns].to_numpy()
+            assert (
+                1
+                - np.square(fates.loc[scored.index].to_numpy() - truth).sum()
+                / np.square(control - truth).sum()
+                > target
+            )
+
+
+def test_shuffled_fates_have_no_drivers_however_rare(real_data):
+    cells = ad.read_h5ad(real_data / "larry.h5ad")
+    fates = gsbcli.fates(cells, start="all", time_key="time_info", label_key="state_info")
+    table, rng, found = fates.obsm["gsb_fates"].copy(), np.random.default_rng(0), []
+    assert (gsbcli.drivers(fates, cells)["q_value"] < 0.05).any()
+    for _ in range(5):
+        order = (
+            table.assign(row=np.arange(len(table)))
+            .groupby(fates.obs["gsb_time"])["row"]
+            .transform(rng.permutation)
+        )
+        fates.obsm["gsb_fates"] = table.iloc[order].set_axis(table.index)
+        found += list(gsbcli.drivers(fates, cells).groupby("fate")["q_value"].min() < 0.05)
+    assert np.mean(found) <= 0.1

@@ -1,0 +1,87 @@
+"""Fates by moscot, and by CellRank on moscot's couplings. As a script, moscot's on all cells, for timing:
+
+python fate_peers.py CELLS.h5ad FATES.npy
+"""
+
+import sys
+from itertools import pairwise
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+
+CELLS_A_TIME, NEIGHBOURS = 3000, 15
+# ε as a share of the mean cost, and how firmly the later snapshot's shares are matched.
+MOSCOT_SETTINGS = [(epsilon, tau) for tau in (1.0, 0.9) for epsilon in (0.01, 0.05, 0.2)]
+
+
+def few_cells(cells, rep, most=CELLS_A_TIME, turns=0):
+    """At most `most` cells of each time, in the order of time. Those with lower `turns` are taken first."""
+    times = cells.obs["gsb_time"].to_numpy(float)
+    places = np.random.default_rng(0).random(len(times)) + turns
+    ranks = pd.Series(places).groupby(times).rank().to_numpy()
+    rows = np.flatnonzero(ranks <= most)
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    obs = cells.obs.iloc[rows].assign(time=pd.Categorical(times[rows]))
+    coordinates = np.asarray(cells.obsm[rep][rows], np.float32)
+    return ad.AnnData(np.zeros((len(rows), 1), np.float32), obs, obsm={"X_pca": coordinates})
+
+
+def solve_moscot(few, epsilon=0.05, tau=1.0):
+    from moscot.problems.time import TemporalProblem
+
+    problem = TemporalProblem(few).prepare("time", joint_attr="X_pca")
+    return problem.solve(epsilon=epsilon, tau_b=tau, scale_cost="mean")
+
+
+def moscot_fates(problem, terminal=()):
+    """The last snapshot's labels, pulled back through the couplings. Terminal cells keep their own."""
+    obs = problem.adata.obs
+    own = pd.get_dummies(obs["cell_type"], dtype=float)
+    fates = own.copy()
+    for start, end in reversed(list(pairwise(obs["time"].cat.categories))):
+        pulled = np.asarray(problem[start, end].solution.pull(fates[obs["time"] == end].to_numpy()))
+        fates[obs["time"] == start] = pulled / pulled.sum(axis=1, keepdims=True).clip(min=1e-30)
+        fates[obs["cell_type"].isin(terminal)] = own
+    return fates
+
+
+def cellrank_fates(problem, terminal=()):
+    """As in CellRank's tutorial. The terminal states are the last snapshot's cells, by their labels."""
+    import cellrank
+    import scanpy
+
+    cellrank.settings.verbosity = 0
+    few, obs = problem.adata, problem.adata.obs
+    scanpy.pp.neighbors(few, use_rep="X_pca", transformer="sklearn")
+    kernel = cellrank.kernels.RealTimeKernel.from_moscot(problem)
+    kernel.compute_transition_matrix(self_transitions="all", conn_weight=0.2, threshold="auto_local")
+    ended = (obs["time"] == obs["time"].cat.categories[-1]) | obs["cell_type"].isin(terminal)
+    estimator = cellrank.estimators.GPCCA(kernel)
+    estimator.set_terminal_states(obs["cell_type"].where(ended).cat.remove_unused_categories())
+    estimator.compute_fate_probabilities(use_petsc=False, n_jobs=1, show_progress_bar=False, tol=1e-8)
+    found = estimator.fate_probabilities
+    return pd.DataFrame(found.X, obs.index, found.names)
+
+
+def for_all_cells(fates, cells, rep):
+    """Each cell before the last time takes the mean of its neighbours of the same label, as gsb's do."""
+    from sklearn.neighbors import KNeighborsRegressor
+
+    obs, parts = cells.obs, []
+    known, early = obs.index.isin(fates.index), obs["gsb_time"] < obs["gsb_time"].max()
+    for (time, label), group in obs[early].groupby(["gsb_time", "cell_type"], observed=True, dropna=False):
+        around = known & (obs["gsb_time"] == time).to_numpy()
+        alike = around & (obs["cell_type"] == label).to_numpy()
+        rows = alike if alike.any() else around
+        nearest = KNeighborsRegressor(min(NEIGHBOURS, rows.sum())).fit(
+            cells.obsm[rep][rows], fates.loc[obs.index[rows]]
+        )
+        means = nearest.predict(cells.obsm[rep][obs.index.get_indexer(group.index)])
+        parts.append(pd.DataFrame(means, group.index, fates.columns))
+    return pd.concat(parts)
+
+
+if __name__ == "__main__":
+    every = few_cells(ad.read_h5ad(sys.argv[1]), "X_pca", most=np.inf)
+    np.save(sys.argv[2], moscot_fates(solve_moscot(every)).to_numpy())

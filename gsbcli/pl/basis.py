@@ -1,6 +1,7 @@
 """The user's own map of their cells, such as a UMAP, and how points that it lacks are placed on it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import anndata as ad
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.neighbours import Neighbours
@@ -61,6 +63,16 @@ def find_basis(data: ad.AnnData, asked: str | None, rep: str) -> Basis | None:
         raise UsageError(f"The map {key!r} holds no coordinates. Name another with `basis=`.")
     names = data.obs_names if data.obs_names.is_unique else unique_names(data.obs_names)
     return Basis(str(key), names, np.where(np.isfinite(points), points, np.nan))
+
+
+def embedding_as_basis(courses: Sequence[TimeCourse]) -> Basis | None:
+    """Where the model was fitted on a map itself, predicted cells are still placed among the observed."""
+    rep = courses[0].rep
+    if courses[0].n_dims != 2 or _stem(rep) not in _USUAL:
+        return None
+    names = pd.Index(np.concatenate([course.names for course in courses]))
+    first = ~names.duplicated()  # arms may share their start
+    return Basis(rep, names[first], np.concatenate([course.coordinates for course in courses])[first])
 
 
 def _tables(data: ad.AnnData) -> list[str]:

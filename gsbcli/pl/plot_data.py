@@ -92,7 +92,7 @@ class PlotData:
         )
         count = min(n_dims, _MOST_AXES)
         self.directions = np.eye(n_dims, count)
-        stem = axis_title(rep)
+        stem = axis_title(rep) + ", exact" * (self.basis is not None and self.basis.key == rep)
         if n_dims > count and rep != keys.PCA and spread[:2].min() < 0.8 * spread[2:].max():
             from sklearn.utils.extmath import randomized_svd
 

@@ -26,7 +26,7 @@ from gsbcli.io.provenance import find_source_cells, find_source_model, has_chang
 from gsbcli.log import silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
-from gsbcli.pl.basis import Basis, find_basis
+from gsbcli.pl.basis import Basis, embedding_as_basis, find_basis
 from gsbcli.pl.palette import users_colours
 from gsbcli.pl.plot_data import Arm, PlotData
 
@@ -165,6 +165,8 @@ def gather(
     found = find_basis((cells or result).adata, basis, rep)
     if found:
         _check_overlap(found, arms, rep)
+    elif is_observed:
+        found = embedding_as_basis(list(arms.values()))
     more = [*result.details.get("labels", ()), *more_labels]
     return PlotData(arms, found, colours_of(result, cells), seed, more, is_observed)
 

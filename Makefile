@@ -24,7 +24,7 @@ lint: $(INSTALLED)
 docs: .venv/installed-docs
 	.venv/bin/mkdocs build
 
-bench: .venv-bench/installed
+bench: .venv-bench/installed .venv-cospar/installed
 	PATH="$(CURDIR)/.venv-bench/bin:$$PATH" python workflows/benchmarks/run.py $(BENCH)
 
 install: $(INSTALLED)
@@ -38,7 +38,12 @@ install: $(INSTALLED)
 	.venv-bench/bin/python -m pip install --quiet -c constraints.txt -e ".[bench,dask]"
 	@touch $@
 
-.venv/bin/python .venv-bench/bin/python:
+# CoSpar needs an older anndata than gsb does, and its scanpy fails with a newer pynndescent.
+.venv-cospar/installed: | .venv-cospar/bin/python
+	.venv-cospar/bin/python -m pip install --quiet cospar==0.5.0 "pynndescent<0.6"
+	@touch $@
+
+.venv/bin/python .venv-bench/bin/python .venv-cospar/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
 		|| { echo "gsb needs Python 3.11 or later. Name one: make PYTHON=python3.12" >&2; exit 1; }
 	$(PYTHON) -m venv $(@:/bin/python=)

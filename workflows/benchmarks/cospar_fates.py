@@ -10,7 +10,6 @@ import tempfile
 
 import anndata as ad
 import cospar
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -19,7 +18,8 @@ def main(source, target):
     table = pd.read_csv(source, index_col=0)
     coordinates, times = table.iloc[:, 3:].to_numpy(), table["time"].astype(str).to_numpy()
     clones = sparse.csr_matrix(pd.get_dummies(table["clone"]).to_numpy(float))
-    cells = ad.AnnData(sparse.csr_matrix(np.ones((len(table), 2))), pd.DataFrame(index=table.index))
+    # With so few columns, scanpy finds neighbours in X and not in X_pca.
+    cells = ad.AnnData(sparse.csr_matrix(coordinates), pd.DataFrame(index=table.index))
     with tempfile.TemporaryDirectory() as folder:
         cospar.settings.data_path = cospar.settings.figure_path = folder
         cells = cospar.pp.initialize_adata_object(

@@ -13,7 +13,7 @@ from workflows.benchmarks.processes import GSB, machine, side_by_side, timed
 from workflows.tables import ROOT, SEEDS, publish, results_folder
 
 HERE = Path(__file__).parent
-_COSPAR_CELLS = 2300  # of a snapshot
+_COSPAR_CELLS = 4000  # of a snapshot
 # For each course, its columns: the title, the terminal labels, the score, and which end of it is good.
 _COLUMNS = {
     lineages.worm: [
@@ -80,7 +80,7 @@ def with_clones():
     names = np.random.default_rng(0).permutation(clones.cat.categories)
     scored = names[: len(names) // 2]
     course.obs["given"] = clones.where(~clones.isin(scored))
-    # CoSpar's time grows with the cube of the cells, so it gets a few of each clone, and so does gsb once.
+    # CoSpar's memory grows with the square of the cells, so it gets only a few of each clone.
     turns = course.obs.groupby(["day", "given"], observed=True).cumcount().fillna(len(clones)).to_numpy()
     few = fate_peers.few_cells(course.cells, course.rep, _COSPAR_CELLS, turns)
     course.obs["few"] = few.obs["given"]

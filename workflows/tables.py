@@ -16,7 +16,7 @@ QUIET = {"quiet": True}
 
 def real_data(name):
     if "GSB_TEST_DATA" not in os.environ:
-        sys.exit("Set GSB_TEST_DATA to the folder with the real data (see docs/install.md).")
+        sys.exit("Set GSB_TEST_DATA to the folder with the real data (see docs/data.md).")
     return Path(os.environ["GSB_TEST_DATA"]) / name
 
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from gsbcli.data.course import TimeCourse
 
-# Of the way from straight lines to a shape-preserving spline. Snapshot means are noisy, and all of it
-# overshoots.
+# Of the way from straight lines to a shape-preserving spline, which overshoots because means are noisy.
 _SHARE = 0.5
 
 

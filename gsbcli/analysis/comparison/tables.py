@@ -66,8 +66,8 @@ def compare_arms(
     result = Comparison(*(_joined(tables, baseline, own) for tables, own in zip(found, columns, strict=True)))
     if unlabelled := [name for name in pairs if name not in labelled]:
         warn(
-            f"No fates are compared for {listing(unlabelled)}: they need labels (`label_key=`) at the last "
-            "time."
+            f"No fates are compared for {listing(unlabelled)}: "
+            "they need labels (`label_key=`) at the last time."
         )
     _warn_of_intervals(result, models[baseline].course)
     return result

@@ -70,8 +70,7 @@ class Chain:
         missed = np.setdiff1d(np.flatnonzero(shares[:-1] > _COMMON), self.snapshots[end].codes)
         return [
             f"{names[code]!r} is {shares[code]:.0%} of the cells at time {time:g} and absent at {end:g}, so "
-            "its "
-            "cells get other fates. If they stay what they are, name the label in `terminal=`."
+            "its cells get other fates. If they stay what they are, name the label in `terminal=`."
             for code in missed
         ]
 

@@ -60,9 +60,9 @@ def animation(
     times = np.linspace(min(stops), max(stops), _FRAMES)[:: 1 if stops[0] < stops[1] else -1]
     frames = [_frames(one, cells, times) for one in arms.values()]
     with styled(ax):
-        panels = map_panels(
-            cells, [arm_title(arm) for arm in arms], ax, 3, [points[-1] for points, _ in frames]
-        )
+        # A blank title still keeps the room above the map, where the clock stands.
+        titles = [arm_title(arm) or " " for arm in arms]
+        panels = map_panels(cells, titles, ax, 3, [points[-1] for points, _ in frames])
         clouds = []
         for axes, (points, colours) in zip(panels.axes, frames, strict=True):
             draw_background(axes, cells)

@@ -124,6 +124,12 @@ def test_trends_of_chosen_genes():
         gsbcli.pl.trends(table, genes=["a", "z"])
 
 
+def test_a_gene_has_one_scale_in_the_trends_of_all_fates():
+    table = pd.DataFrame({"fate": ["on", "off"], "gene": "a", "time_0": 0.0, "time_1": [5, 0.01]})
+    on, off = gsbcli.pl.trends(table, genes="a").axes
+    assert off.get_ylim() == on.get_ylim() and off.get_ylim()[1] > 5
+
+
 @pytest.fixture(scope="module")
 def folder(gsb, islands, saved):
     cells = saved(islands)

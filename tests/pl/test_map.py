@@ -45,6 +45,13 @@ def test_nothing_is_drawn_in_the_empty_space(islands, results):
         assert furthest_from_a_cell(middles, islands) < 1
 
 
+def test_the_clock_of_the_animation_is_inside_the_picture(islands, results):
+    animation = gsbcli.pl.animation(results["prediction"], data=islands)
+    clock = animation._func(0)[-1]
+    animation._draw_was_started = True
+    assert clock.get_text().startswith("time") and clock.get_window_extent().y1 <= clock.figure.bbox.y1
+
+
 def test_the_animation_leaps_between_clusters(islands, results):
     animation = gsbcli.pl.animation(results["prediction"], data=islands)
     frames = [np.array(animation._func(frame)[0].get_offsets()) for frame in animation.new_frame_seq()]

@@ -1,72 +1,63 @@
-"""Run the tutorial's own code blocks, in order, on a smaller simulation."""
+"""Run the manual's own code blocks, in order, and check what the text says of their results."""
 
 import re
 import shlex
+import shutil
 from contextlib import chdir
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-TEXT = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
-ALONE, WITH_INTEROP = re.split(r"^## \d+\. CellRank$", TEXT, flags=re.MULTILINE)
-SMALL = """
-simulate: {n_cells: 600, n_genes: 200}
-fit: {trainer: none}
-fates: {samples: 30}
-"""
+ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 
 
-class Reader:
-    """Types what the tutorial says, and keeps the Python names as a notebook would."""
-
-    def __init__(self, gsb, folder):
-        self.gsb, self.folder, self.names = gsb, folder, {}
-        (folder / "small.yaml").write_text(SMALL)
-
-    def follow(self, text):
-        pyplot.switch_backend("agg")
-        with chdir(self.folder):
-            for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL):
-                {"bash": self._shell, "python": self._python}[language](code)
-        pyplot.close("all")
-
-    def _shell(self, code):
-        for program, *arguments in map(shlex.split, code.splitlines()):
-            if program == "mkdir":
-                Path(*arguments).mkdir()
-            else:
-                assert program == "gsb"
-                self.gsb(*arguments, "--config", "small.yaml")
-
-    def _python(self, code):
-        exec(compile(code, "tutorial.md", "exec"), self.names)
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.fixture(scope="module")
-def reader(gsb, tmp_path_factory):
-    reader = Reader(gsb, tmp_path_factory.mktemp("tutorial"))
-    reader.follow(ALONE)
-    return reader
+def follow(text, folder, gsb=None):
+    """Types what the text says. Returns the Python names, as a notebook would keep them."""
+    names = {}
+    pyplot.switch_backend("agg")
+    with chdir(folder):
+        for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL):
+            if language == "python":
+                exec(compile(code, "manual", "exec"), names)
+            elif language == "bash":
+                for program, *arguments in map(shlex.split, code.splitlines()):
+                    assert program == "gsb"
+                    gsb(*arguments)
+    pyplot.close("all")
+    return names
 
 
-def test_one_command_does_the_same_as_the_steps(reader):
-    by_steps, at_once = reader.folder / "results", reader.folder / "all_at_once"
-    assert (by_steps / "report.html").is_file() and (at_once / "report.html").is_file()
-    assert (by_steps / "drivers.csv").read_text() == (at_once / "drivers.csv").read_text()
+def test_the_tutorial_finds_what_it_says_on_the_worm(gsb, real_data, tmp_path):
+    shutil.copy(real_data / "worm.h5ad", tmp_path)
+    settings = (ROOT / "sample_configs" / "worm.yaml").read_text(encoding="utf-8")
+    (tmp_path / "worm.yaml").write_text(settings + "fit: {trainer: none}\n", encoding="utf-8")
+    names = follow(page("tutorial.md"), tmp_path, gsb)
+
+    by_label, drivers = names["by_label"], names["drivers"]
+    assert by_label.loc["ADL_parent", "ADL"] == pytest.approx(0.98, abs=0.02)
+    assert by_label.loc["Neuroblast_ASG_AWA", ["ASG", "AWA"]].sum() == pytest.approx(0.85, abs=0.02)
+    top = set(drivers.query("rank <= 3")[["fate", "gene"]].itertuples(index=False, name=None))
+    assert top >= {("ADL", "hlh-4"), ("AWA", "odr-7"), ("AWB", "lim-4"), ("AWC", "ceh-36")}
+    in_the_shell = pd.read_csv(tmp_path / "results" / "drivers.csv").query("rank <= 3")
+    assert top == set(in_the_shell[["fate", "gene"]].itertuples(index=False, name=None))
 
 
-def test_the_python_sections_show_what_they_say(reader):
-    assert not reader.names["score"]["seen_in_training"]
-    assert reader.names["agreement"].min(skipna=False) > 0.6
-    obs = reader.names["cells"].obs
-    assert list(obs["to_neuron"].isna()) == list(obs["day"] == 7)
+def test_the_python_page_shows_what_it_says(tmp_path):
+    names = follow(page("python.md").split("\n## CellRank\n")[0], tmp_path)
+    assert not names["score"]["seen_in_training"]
+    assert names["agreement"].min(skipna=False) > 0.6
 
 
-def test_cellrank_finds_the_fates_that_gsb_does(reader):
+def test_cellrank_finds_the_fates_that_gsb_does(tmp_path):
     for package in ("cellrank", "scvelo"):
         pytest.importorskip(package, reason='needs pip install ".[interop]"')
-    reader.follow(WITH_INTEROP)
-    ours, theirs = reader.names["probabilities"], reader.names["by_cellrank"]
+    names = follow(page("python.md"), tmp_path)
+    ours, theirs = names["cells"].obsm["fate"], names["by_cellrank"]
     assert theirs.corrwith(ours[theirs.columns]).min(skipna=False) > 0.9

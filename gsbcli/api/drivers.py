@@ -33,7 +33,7 @@ def drivers(
     fates
         From `fates`.
     data
-        The cells with their measured expression, as from `preprocess`. They may be opened `backed="r"`.
+        The cells with their measured expression, as from `preprocess`. They may be backed by a file.
     key_added
         Also write the table to `data.uns[key_added]` (default: change no input).
     {shared}

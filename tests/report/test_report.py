@@ -227,7 +227,9 @@ def test_many_times_and_huge_labels_make_a_small_page(gsb, tmp_path):
     gsb("fit", cells, "--time-key", "day", "--label-key", "kind", "--trainer", "none", "-o", model)
     gsb("report", tmp_path, "-o", tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 3e6  # the labels alone are 10 MB
-    assert "180 other labels" in figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["populations"]
+    texts = figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["populations"]
+    assert sum(text.startswith("long") for text in texts) <= 20
+    assert re.fullmatch(r"1\d\d other labels", texts[-1])  # those among the cells that are drawn
 
 
 def test_wrong_calls_are_explained(gsb, finished, tmp_path):

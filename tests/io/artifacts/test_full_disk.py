@@ -23,7 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 def in_child(function):
     child = multiprocessing.get_context("fork").Process(target=function)
     child.start()
-    child.join()
+    child.join(timeout=120)
+    child.kill()
     assert child.exitcode == 0
 
 
@@ -81,7 +82,8 @@ def test_a_streamed_matrix_stops_when_the_disk_is_full(tmp_path, form):
         meta = form(np.ones((0, 0)))
         chunks = [array.from_delayed(dask.delayed(chunk)(), (500, 1000), meta=meta) for _ in range(40)]
         cells = ad.AnnData(array.concatenate(chunks))
-        with dask.config.set(num_workers=1, pool=None):
+        # A forked child inherits Dask's pool of threads, but not the threads.
+        with dask.config.set(scheduler="synchronous"):
             fails_with_room_for(5 * 2**20, lambda path: write_h5ad(cells, path), tmp_path / "cells.h5ad")
         assert 0 < len(computed) < 20
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
+from threadpoolctl import threadpool_limits
 
 from gsbcli.io.readers.blocks import Matrix, is_lazy, over_rows, select, sum_over_rows
 from gsbcli.parallel import workers
@@ -20,6 +21,7 @@ _TOLERANCE = 1e-5  # of an eigenvalue; float32 products allow little better
 _FEW_GENES = 600  # up to here, a whole eigendecomposition is as quick as Lanczos
 
 
+@threadpool_limits.wrap(1, "blas")  # the blocks have the threads, and a split product rounds differently
 def principal_components(
     matrix: Matrix,
     genes: np.ndarray,

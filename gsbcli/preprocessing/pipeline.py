@@ -58,7 +58,9 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
     else:
         note_choice(f"There are no genes, so the embedding {kept_embedding!r} is used.")
     if consume:
-        adata.layers, adata.X, adata.raw = {}, None, None
+        adata.X = adata.raw = None
+        for layer in list(adata.layers):
+            del adata.layers[layer]
     elif expression:
         expression = replace(expression, matrix=expression.matrix.copy())
 

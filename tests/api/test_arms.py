@@ -150,7 +150,9 @@ def test_the_fates_of_an_arm_are_those_that_it_has_alone(uneven):
     for arm, end in (("WT", 4), ("KO/=1", 3)):
         alone = gsbcli.fates(uneven[uneven.obs["arm"] == arm], start="all", label_key="kind")
         pd.testing.assert_frame_equal(
-            together[alone.obs_names].obsm["gsb_fates"].copy(), alone.obsm["gsb_fates"]
+            together[alone.obs_names].obsm["gsb_fates"].copy(),
+            alone.obsm["gsb_fates"],
+            check_index_type=False,
         )
         assert table.loc[table["condition"] == arm, "end"].max() == end
 

@@ -61,7 +61,7 @@ def reading(path: Path) -> Iterator[None]:
             raise GsbError(
                 f"{path} is truncated: it ends before its data does. Copy, download or make it again."
             ) from error
-        if "filter returned failure" in str(error):
+        if "filter returned failure" in str(error) or "Fletcher32" in str(error):  # by HDF5's version
             raise GsbError(
                 f"{path} is damaged: a checksum of its data fails. Copy, download or make it again."
             ) from error

@@ -72,7 +72,11 @@ def test_fates_and_origins_match_the_gaussian_bridge(course, start, end):
 
 def test_a_model_and_its_cells_give_the_same_fates_on_any_number_of_threads(gsb, branching, fates, tmp_path):
     gsb("fates", branching / "model.h5ad", "--from", "all", "--threads", 3, "-o", tmp_path / "f.h5ad")
-    pd.testing.assert_frame_equal(shares_of(ad.read_h5ad(tmp_path / "f.h5ad")), shares_of(fates))
+    written = ad.read_h5ad(tmp_path / "f.h5ad")
+    # pandas 3 reads text as `str`, whatever it was in memory.
+    pd.testing.assert_frame_equal(
+        shares_of(written), shares_of(fates), check_index_type=False, check_column_type=False
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

@@ -7,6 +7,7 @@ from sys import executable
 import numpy as np
 import pandas as pd
 
+from gsbcli.analysis.fates.coupling import USUAL_NOISE_PER_DIMENSION
 from workflows.benchmarks import fate_peers, lineages
 from workflows.benchmarks.lineages import WORM_TERMINAL, own_lineage, skill, true_fate_error
 from workflows.benchmarks.processes import GSB, machine, side_by_side, timed
@@ -29,29 +30,37 @@ _COLUMNS = {
 
 
 def _scores(read):
-    """A peer has the setting that does best in each column. CellRank starts from that coupling."""
+    """Each method at fixed settings, and at the one that does best in each column."""
     course, found = read(), {}
     few = fate_peers.few_cells(course.cells, course.rep)
     problems = [fate_peers.solve_moscot(few.copy(), *setting) for setting in fate_peers.MOSCOT_SETTINGS]
     paths, ours, cellrank = course.gsb(method="paths"), {}, {}
+    usual = USUAL_NOISE_PER_DIMENSION * course.cells.obsm[course.rep].shape[1]
 
     def everywhere(fates):
         return fate_peers.for_all_cells(fates, course.cells, course.rep)
 
     for title, terminal, score, best in _COLUMNS[read]:
         if terminal not in ours:
-            ours[terminal] = [course.gsb(terminal=terminal, seed=seed) for seed in SEEDS]
+            ours[terminal] = [
+                [course.gsb(terminal=terminal, fate_noise=noise, seed=seed) for seed in SEEDS]
+                for noise in (None, usual / 2, usual * 2)
+            ]
+        by_gsb = [np.mean([score(fates) for fates in seeds]) for seeds in ours[terminal]]
         by_moscot = [score(everywhere(fate_peers.moscot_fates(problem, terminal))) for problem in problems]
         chosen = by_moscot.index(best(by_moscot))
         if (chosen, terminal) not in cellrank:
             cellrank[chosen, terminal] = everywhere(fate_peers.cellrank_fates(problems[chosen], terminal))
-        print(f"{title}: moscot is best at (ε, τ) = {fate_peers.MOSCOT_SETTINGS[chosen]}", flush=True)
         found[title] = {
-            "gsb": np.mean([score(fates) for fates in ours[terminal]]),
+            "gsb": by_gsb[0],
             "gsb, `--method paths`": np.nan if terminal else score(paths),
-            "moscot, balanced at ε = 0.05": by_moscot[fate_peers.MOSCOT_SETTINGS.index((0.05, 1.0))],
-            "moscot, at its best": by_moscot[chosen],
-            "CellRank on those couplings": score(cellrank[chosen, terminal]),
+            **{
+                f"moscot, {'un' * (tau < 1)}balanced at ε = {epsilon}": figure
+                for (epsilon, tau), figure in zip(fate_peers.MOSCOT_SETTINGS, by_moscot, strict=True)
+            },
+            "best of each column: gsb": best(by_gsb),
+            "best of each column: moscot": by_moscot[chosen],
+            "CellRank on moscot's best": score(cellrank[chosen, terminal]),
         }
     return pd.DataFrame(found)
 

@@ -79,11 +79,13 @@ def test_counts_are_found_in_a_layer_or_raw(preprocess, counts, assert_as_clean)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_a_value_that_is_not_finite_is_located(preprocess, counts, value):
+@pytest.mark.parametrize("stream", ["never", "always"])
+def test_a_value_that_is_not_finite_is_located(preprocess, counts, value, stream):
+    if stream == "always":
+        pytest.importorskip("dask.array")
     counts.X = counts.X.toarray()
     counts.X[211, 10] = value
-    for flags in ((), ("--stream", "always")):
-        preprocess.fails(counts, *flags, says=["'cell211'", f"'{counts.var_names[10]}'"])
+    preprocess.fails(counts, "--stream", stream, says=["'cell211'", f"'{counts.var_names[10]}'"])
 
 
 def test_ensembl_ids_give_way_to_symbols(preprocess, counts, assert_as_clean):

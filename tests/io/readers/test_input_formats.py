@@ -42,6 +42,11 @@ def test_zarr(preprocess, counts, assert_as_clean, tmp_path):
     counts.write_zarr(tmp_path / "store")
     assert_as_clean(preprocess(tmp_path / "store"))
     assert_as_clean(preprocess(shutil.make_archive(tmp_path / "packed", "zip", tmp_path / "store")))
+
+
+def test_zarr_is_streamed(preprocess, counts, assert_as_clean, tmp_path):
+    pytest.importorskip("dask.array")
+    counts.write_zarr(tmp_path / "store")
     assert_as_clean(preprocess(tmp_path / "store", "--stream", "always"), atol=5e-3)
 
 

@@ -12,8 +12,10 @@ demo: $(INSTALLED)
 	.venv/bin/gsb demo -o results/demo
 	@echo "The results are in $(CURDIR)/results/demo. Open report.html there in a browser."
 
+# The cores run a test file each, so threads inside a matrix product would only wait for each other.
 test: $(INSTALLED)
-	.venv/bin/python -m pytest $(TESTS)
+	OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 \
+		.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: $(INSTALLED)
 	.venv/bin/ruff check .

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 import gsbcli
 from gsbcli.io.readers import blocks
@@ -52,7 +53,7 @@ def components(request, monkeypatch):
     def find(matrix, count, threads=1):
         genes = np.arange(5, matrix.shape[1])
         dense = matrix.toarray()[:, genes].astype(float)
-        with blocks.block_threads(threads):
+        with blocks.block_threads(threads), threadpool_limits(2, "blas"):
             found = pca.principal_components(
                 matrix, genes, dense.mean(axis=0), (dense > 0).mean(axis=0), count, 0, threads
             )

@@ -29,11 +29,8 @@ def _generated(cells, time_key, trainer, reference, rate, seed):
     own = {} if trainer == "none" else {trainer: BUDGET | {"learning_rate": rate}}
     config = {"quiet": True, "seed": seed, "fit": {"from_noise": True, "trainer": trainer} | own} | reference
     model = gsbcli.fit(cells, time_key=time_key, config=config)
-    loss = (
-        1.0
-        if model.uns["gsb_history"] is None
-        else model.uns["gsb_history"].query("final")["held_out_loss"].iloc[0]
-    )
+    history = model.uns.get("gsb_history")
+    loss = 1.0 if history is None else history.query("final")["held_out_loss"].iloc[0]
     return loss, gsbcli.generate(model, config=config).obsm["X_pca"]
 
 

@@ -183,12 +183,13 @@ def draw_trends(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
     columns = _columns(len(rows_of), size[0] + right + 0.35)
     panels = Panels(len(rows_of), ax, size, columns, above=above, gaps=(right + 0.35, above + 0.42))
     panels.widen(right)
-    every = pd.concat(rows_of.values()).filter(regex="^time_")
     # Panels of the same genes are there to be compared, and a scale of its own would magnify a silent gene.
-    one_scale = len({tuple(rows["gene"]) for rows in rows_of.values()}) == 1
+    if len({tuple(rows["gene"]) for rows in rows_of.values()}) == 1:
+        every = pd.concat(rows_of.values()).filter(regex="^time_")
+        extremes = [(0, every.min(axis=None)), (0, every.max(axis=None))]
+        for axes in panels.axes:
+            axes.update_datalim(extremes, updatex=False)
     for axes, (title, rows) in zip(panels.axes, rows_of.items(), strict=True):
-        if one_scale:
-            axes.update_datalim([(0, every.min(axis=None)), (0, every.max(axis=None))], updatex=False)
         values = rows.filter(regex="^time_").dropna(axis=1, how="all")
         times, colours = [float(name.removeprefix("time_")) for name in values], np.resize(COLOURS, len(rows))
         curves = values.to_numpy(float)[:, np.argsort(times)]

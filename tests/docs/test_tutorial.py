@@ -47,6 +47,22 @@ def test_the_tutorial_finds_what_it_says_on_the_worm(gsb, real_data, tmp_path):
     assert top >= {("ADL", "hlh-4"), ("AWA", "odr-7"), ("AWB", "lim-4"), ("AWC", "ceh-36")}
     in_the_shell = pd.read_csv(tmp_path / "results" / "drivers.csv").query("rank <= 3")
     assert top == set(in_the_shell[["fate", "gene"]].itertuples(index=False, name=None))
+    obs = names["cells"].obs
+    assert list(obs["to_AWA"].isna()) == list(obs["embryo_time_bin"] == "> 650")
+
+
+def test_one_command_does_the_same_as_the_steps(gsb, saved, tmp_path):
+    small = ["--config", saved({"fit": {"trainer": "none"}})]
+    columns = ["--time-key", "day", "--label-key", "cell_type"]
+    with chdir(tmp_path):
+        gsb("simulate", "branching", "--n-cells", 600, "--n-genes", 200, "-o", "counts.h5ad")
+        gsb("run", "counts.h5ad", *columns, *small, "--no-validation", "-o", "at_once")
+        gsb("preprocess", "counts.h5ad", *columns, "-o", "cells.h5ad")
+        gsb("fit", "cells.h5ad", *small, "-o", "model.h5ad")
+        gsb("fates", "model.h5ad", "--from", "all", "-o", "fates.h5ad")
+        gsb("drivers", "fates.h5ad", "-o", "drivers.csv")
+    assert (tmp_path / "at_once" / "report.html").is_file()
+    assert (tmp_path / "drivers.csv").read_text() == (tmp_path / "at_once" / "drivers.csv").read_text()
 
 
 def test_the_python_page_shows_what_it_says(tmp_path):

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from gsbcli.bridge.sinkhorn import sinkhorn, soft_columns, stable_kernel
 from gsbcli.data.course import TimeCourse
 from gsbcli.growth.factors import with_growth
 from gsbcli.log import logger
 from gsbcli.neighbours import Neighbours, subsample
+from gsbcli.transport.sinkhorn import sinkhorn, soft_columns, stable_kernel
 
 # On squared distances divided by their median.
 _EPSILON, _SOURCE_STIFFNESS = 0.05, 0.3
@@ -47,8 +47,7 @@ def _source_masses(source: np.ndarray, target: np.ndarray) -> np.ndarray:
             masses,
             relax=soft_columns(_SOURCE_STIFFNESS / _EPSILON),
             tolerance=1e-6,
-            advice="Give growth by column or gene sets, in place of `estimate_growth=True`.",
-        )
+        ).require("Give growth by column or gene sets, in place of `estimate_growth=True`.")
         plan = stable_kernel(g - cost.T / _EPSILON)
         masses = (1 / plan.sum(axis=1) @ plan * len(source) / len(target)).clip(min=_LEAST_MASS)
     return masses

@@ -9,8 +9,8 @@ from gsbcli.config.fitting import FitSettings
 from gsbcli.data.course import SnapshotPair
 from gsbcli.devices import on_device, seeded
 from gsbcli.model.drift_basis import DriftBasis, make_drift_basis
-from gsbcli.training.couplings import CELLS_PER_DRAW, BlockCoupling, Pool, Split, split_cells
 from gsbcli.training.examples import Examples, HeldOut, join
+from gsbcli.training.pairs import CELLS_PER_DRAW, BlockCoupling, Pool, Split, split_cells
 from gsbcli.training.trainers.base import Task
 
 TIMES_PER_DRAW = 64

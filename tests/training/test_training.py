@@ -15,9 +15,9 @@ from gsbcli.datasets.spiral_to_moons import simulate_moons
 from gsbcli.errors import ConvergenceError
 from gsbcli.io.artifacts.checksums import add_checksums
 from gsbcli.model.network import Network, run_layers, run_with_divergence
-from gsbcli.training import sinkhorn
-from gsbcli.training.couplings import split_cells
 from gsbcli.training.examples import Examples
+from gsbcli.training.pairs import split_cells
+from gsbcli.transport import blocks
 
 SHORT = {"fit": {"matching": {"max_steps": 200}}}
 VE = {"reference": {"name": "ve", "sigma_max": 2}}
@@ -212,19 +212,22 @@ def test_generated_cells_have_the_shape_of_the_chosen_time(gsb, saved, clusters,
 def test_block_plans_are_pots(seed, noise):
     x, y = np.random.default_rng(seed).normal(size=(2, 24, 3))
     (plan,) = (
-        sinkhorn.entropic_plans(torch.tensor(x @ y.T / noise, dtype=torch.float32)[None])[0].numpy() / 24
+        blocks.entropic_plans(torch.tensor(x @ y.T / noise, dtype=torch.float32)[None]).require()[0].numpy()
+        / 24
     )
     np.testing.assert_allclose(plan.sum(axis=1), 1 / 24, rtol=1e-4)
-    assert np.abs(plan.sum(axis=0) - 1 / 24).sum() < sinkhorn.TOLERANCE
+    assert np.abs(plan.sum(axis=0) - 1 / 24).sum() < blocks.TOLERANCE
     if noise == 1:
         np.testing.assert_allclose(plan, ot.sinkhorn([], [], ot.dist(x, y) / 2, noise), atol=2e-4)
     assert (plan * ot.dist(x, y)).sum() < ot.emd2([], [], ot.dist(x, y)) + 2 * noise * np.log(24) + 0.1
 
 
 def test_an_unfinished_plan_is_an_error(monkeypatch):
-    monkeypatch.setattr(sinkhorn, "_MOST_STAGES", 1)
+    monkeypatch.setattr(blocks, "_MOST_STAGES", 1)
     with pytest.raises(ConvergenceError):
-        sinkhorn.entropic_plans(1000 * torch.randn(1, 50, 50, generator=torch.Generator().manual_seed(0)))
+        blocks.entropic_plans(
+            1000 * torch.randn(1, 50, 50, generator=torch.Generator().manual_seed(0))
+        ).require()
 
 
 def test_held_out_cells_and_blocks_are_balanced_between_clusters():

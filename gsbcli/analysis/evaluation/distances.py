@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gsbcli.analysis.evaluation.transport import entropic_cost, exact_cost, rough_potential
+from gsbcli.errors import ConvergenceError
 from gsbcli.neighbours import squared_distances, subsample
+from gsbcli.transport.sinkhorn import rough_potential, row_potential, sinkhorn
 
 MEASURES = ("w1", "w2", "w_eps", "energy")
 _EPSILON_SHARE = 0.05
+_SIMPLEX_ITERATIONS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -76,3 +78,32 @@ def compare(first: Population, second: Population, epsilon: float) -> Comparison
         {name: float(np.square(a * (part - a @ part)).sum()) for name, part in first_parts.items()},
         {"w1": potential, "energy": 2 * second_energy},
     )
+
+
+def exact_cost(a: np.ndarray, b: np.ndarray, cost: np.ndarray, potential: np.ndarray) -> float:
+    """The least ⟨P, cost⟩. The guess at `potential` changes only how soon it is found."""
+    if len(a) == len(b) and np.ptp(a) == np.ptp(b) == 0:
+        from scipy.optimize import linear_sum_assignment
+
+        # Near the true potential, each row's best column is a short search away.
+        return float(cost[linear_sum_assignment(cost - potential)].mean())
+    import ot
+
+    unit = float(cost.mean()) or 1.0  # the solver's tolerances are absolute
+    value, log = ot.emd2(a, b, cost / unit, numItermax=_SIMPLEX_ITERATIONS, log=True)
+    if log["result_code"] != 1:
+        raise ConvergenceError(f"Exact transport did not converge ({log['warning']}). Lower `max_cells=`.")
+    return float(value) * unit
+
+
+def entropic_cost(
+    a: np.ndarray, b: np.ndarray, cost: np.ndarray, epsilon: float, potential: np.ndarray
+) -> float:
+    """⟨P, cost⟩ − ε H(P) at the optimal plan, with H(P) = −Σ P (log P − 1).
+
+    The value is the dual's, whose error is of second order in that of the marginals.
+    """
+    log_kernel = cost / -epsilon
+    g = sinkhorn(log_kernel, a, b, start=potential / epsilon).require("Give a larger `epsilon=`.")
+    f = row_potential(log_kernel, b, g)
+    return float(epsilon * (a @ (f + np.log(a.clip(min=1e-300))) + b @ (g + np.log(b.clip(min=1e-300))) - 1))

@@ -13,7 +13,7 @@ import numpy as np
 from gsbcli.analysis.fates.landmarks import Landmarks, weighted_mean
 from gsbcli.analysis.fates.proportions import loose_labels
 from gsbcli.analysis.fates.separation import WELL_SEPARATED
-from gsbcli.bridge.sinkhorn import sinkhorn, stable_kernel
+from gsbcli.transport.sinkhorn import sinkhorn, stable_kernel
 
 USUAL_NOISE_PER_DIMENSION = 0.1  # so s² is a tenth of the total variance
 _SHARPEST_SPREAD = 1000.0  # of the log kernel; the coupling is then as good as unregularised
@@ -51,8 +51,7 @@ class Coupling:
             self._room,
             relax=loose_labels(self.target.codes) if self.loose else None,
             tolerance=min(1e-3, 0.1 / self._fewest_cells**0.5),  # far below the sampling error of a share
-            advice="Raise `fate_noise=`.",
-        )
+        ).require("Raise `fate_noise=`.")
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """The mean of the target's `values` (target, draws, columns) over where each source landmark goes."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsbcli.analysis.fates.outcomes import fate_codes, fate_names
-from gsbcli.bridge.sinkhorn import Relaxation
 from gsbcli.data.course import TimeCourse
+from gsbcli.transport.sinkhorn import Relaxation
 
 _STANDARD_ERRORS = 2
 _LARGE_DIP = 0.1  # of a snapshot's cells

@@ -7,8 +7,8 @@ from torch import Tensor
 from gsbcli.bridge.interval import Interval
 from gsbcli.devices import seeded
 from gsbcli.model.score import Diffusion, score_inputs
-from gsbcli.training.couplings import Pool, split_cells
 from gsbcli.training.examples import Examples, HeldOut
+from gsbcli.training.pairs import Pool, split_cells
 from gsbcli.training.trainers.base import Task
 
 _HELD_OUT_ROWS = 16384

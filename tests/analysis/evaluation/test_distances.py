@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
-from gsbcli.analysis.evaluation import transport
 from gsbcli.analysis.evaluation.distances import Population, default_epsilon, distances
 from gsbcli.errors import ConvergenceError
 
@@ -64,7 +63,11 @@ def test_cells_that_are_all_alike_are_at_no_distance():
 
 @pytest.mark.filterwarnings("ignore:numItermax")
 @pytest.mark.parametrize(
-    "limit", [f"{transport.__name__}._SIMPLEX_ITERATIONS", "gsbcli.bridge.sinkhorn._MOST_ITERATIONS"]
+    "limit",
+    [
+        "gsbcli.analysis.evaluation.distances._SIMPLEX_ITERATIONS",
+        "gsbcli.transport.sinkhorn._MOST_ITERATIONS",
+    ],
 )
 def test_an_unfinished_solver_gives_no_number(monkeypatch, limit):
     monkeypatch.setattr(limit, 1)

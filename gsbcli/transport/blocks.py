@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from gsbcli.errors import ConvergenceError
+from gsbcli.transport.sinkhorn import Solution
 
 TOLERANCE = 0.03  # on the L1 error of a block's marginals, far below the sampling error of its cells
 _ITERATIONS_PER_STAGE = 10
@@ -27,7 +27,7 @@ class Schedule:
     stages: int
 
 
-def entropic_plans(logits: Tensor, schedule: Schedule | None = None) -> tuple[Tensor, Schedule]:
+def entropic_plans(logits: Tensor, schedule: Schedule | None = None) -> Solution[tuple[Tensor, Schedule]]:
     """Scale exp(logits), of shape (blocks, n, m), to even marginals. Each row of the result sums to 1.
 
     `logits` is −cost/ε, up to any terms of one row or one column. It is overwritten. With a `schedule`,
@@ -36,25 +36,24 @@ def entropic_plans(logits: Tensor, schedule: Schedule | None = None) -> tuple[Te
     _, n, m = logits.shape
     logits -= logits.amax(dim=2, keepdim=True)
     logits -= logits.amax(dim=1, keepdim=True)
-    schedule = schedule or _first_schedule(-float(logits.mean()))
+    if schedule is None:
+        if not math.isfinite(spread := -float(logits.mean())):
+            return Solution((logits, Schedule(1, 0, 0)), math.inf, False, 0)
+        schedule = _first_schedule(spread)
     logits *= schedule.softening
     for stage in range(1, _MOST_STAGES + 1):
         kernel = logits.clamp(min=_SMALLEST_LOG).exp_()
         rows, columns, error = _scale(kernel, n / m)
         if stage >= schedule.stages and float(error) < TOLERANCE:
-            return kernel.mul_(rows.mT).mul_(columns), replace(schedule, stages=stage)
+            break
         logits.add_(rows.mT.log()).add_(columns.log())
         if stage <= schedule.halvings:
             logits *= 2
-    raise ConvergenceError(
-        f"The coupling of two snapshots did not converge: its marginals are off by {float(error):.1%}. "
-        "Raise `noise=`."
-    )
+    answer = kernel.mul_(rows.mT).mul_(columns), replace(schedule, stages=stage)
+    return Solution(answer, float(error), float(error) < TOLERANCE, stage * _ITERATIONS_PER_STAGE)
 
 
 def _first_schedule(spread: float) -> Schedule:
-    if not math.isfinite(spread):
-        raise ConvergenceError("The transport costs overflow. Rescale the data, or raise `noise=`.")
     halvings = math.ceil(math.log2(max(min(spread, _SHARPEST_SPREAD) / _SOFTEST_SPREAD, 1)))
     return Schedule(min(1, _SHARPEST_SPREAD / max(spread, 1)) / 2**halvings, halvings, halvings + 1)
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from gsbcli.devices import on_device
-from gsbcli.training.sinkhorn import Schedule, draw_partners, entropic_plans
+from gsbcli.transport.blocks import Schedule, draw_partners, entropic_plans
 
 CELLS_PER_DRAW = 2048
 _MOST_HELD_OUT = 4096
@@ -99,7 +99,8 @@ class BlockCoupling:
         first, second = source.cells[rows], target.cells[columns]
         # −‖x − y‖²/2 is x·y up to terms of one cell, and so is unchanged by centring each block.
         first, second = first - first.mean(dim=1, keepdim=True), second - second.mean(dim=1, keepdim=True)
-        plans, schedule = entropic_plans(first @ second.mT / self._noise, self._schedule)
+        solution = entropic_plans(first @ second.mT / self._noise, self._schedule)
+        plans, schedule = solution.require("Raise `noise=`.")
         self._schedule = self._schedule or schedule
         partners = draw_partners(plans, -(-count // rows.numel()), generator)
         pairs = torch.stack(

@@ -1,0 +1,1 @@
+"""Optimal transport: the couplings of a time course, their costs, and every Sinkhorn solver."""

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli.analysis.fates.cell_couplings import cell_coupling
-from gsbcli.analysis.fates.estimators import chain_of, needs_paths
+from gsbcli.analysis.fates.estimators import couplings_of, needs_paths
+from gsbcli.analysis.fates.tables import doubts
 from gsbcli.config.fates import ExportSettings, FatesSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
@@ -49,21 +49,21 @@ def couplings(
 ) -> Iterator[tuple[tuple[float, float], ad.AnnData]]:
     """Each interval's times and sparse coupling, found as `fates` says. Rows sum to the grown shares."""
     rng, times = np.random.default_rng(runtime.seed), model.course.snapshot_times
-    chain = None if needs_paths(model.course, fates, times[-1]) else chain_of(model, fates, runtime)
+    solved = None if needs_paths(model.course, fates, times[-1]) else couplings_of(model, fates, runtime)
     details: dict[str, Any] = {"method": "paths", "noise": model.noise}
-    if chain:
-        details = {"method": "couplings", "noise": chain.noise, "proportions": chain.proportions.name}
+    if solved:
+        details = {"method": "couplings", "noise": solved.cost.noise, "proportions": solved.proportions.name}
         if model.course.labels is not None:
-            logger.info(chain.proportions.reason)
-        for message in chain.warnings(times[0], times[-1]):
+            logger.info(solved.proportions.reason)
+        for message in doubts(solved, times[0], times[-1]):
             warn(message)
     for start, end in pairwise(times):
         first, second = (model.course.take(model.course.rows_at(time)) for time in (start, end))
         masses = first.weights_at(start, end - start)
         masses = np.ones(len(first.times)) if masses is None else masses.clip(min=1e-12)
         masses /= masses.sum()
-        if chain:
-            steps = cell_coupling(chain, start, rng)
+        if solved:
+            steps = solved.between_cells(start, rng)
         else:
             steps = _simulated_steps(model, first, second, masses, runtime, rng)
         plan = sparse.csr_matrix(sparse.diags(masses) @ steps)

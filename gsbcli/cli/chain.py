@@ -31,6 +31,7 @@ from gsbcli.io.readers import input_paths
 from gsbcli.log import silenced
 from gsbcli.report.folder import read_folder
 from gsbcli.training.fitting import check_settings, training_times
+from gsbcli.transport.couplings import solving_once
 
 SECTIONS = tuple(ModelSettings.model_fields)
 
@@ -61,7 +62,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     )
     steps = Manifest(folder, config, [*sources, *config.named_files(), config_file])
     steps.check_not_users_own(folder / name for name in _expected_outputs(config))
-    with briefly(not config.run.verbose):
+    with briefly(not config.run.verbose), solving_once():
         steps.do(
             "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
         )

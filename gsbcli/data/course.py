@@ -1,7 +1,10 @@
 """A time course as the model sees it: coordinates, times, labels and growth, one row for each cell."""
 
+import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +36,17 @@ class TimeCourse:
     @cached_property
     def snapshot_times(self) -> list[float]:
         return sorted(pd.unique(self.times).tolist())
+
+    @cached_property
+    def label_codes(self) -> np.ndarray:
+        """Each cell's place among the `label_names`. Unlabelled cells have the one after the last."""
+        if self.labels is None:
+            return np.zeros(len(self.times), int)
+        return np.where(self.labels.codes < 0, len(self.labels.categories), self.labels.codes.astype(int))
+
+    @property
+    def label_names(self) -> list[str]:
+        return [] if self.labels is None else list(self.labels.categories)
 
     @property
     def n_dims(self) -> int:
@@ -78,3 +92,11 @@ def matching_time(time: float, times: list[float]) -> float | None:
     nearest = min(times, key=lambda known: abs(known - time))
     gap = min(np.diff(sorted(times)), default=np.inf)
     return nearest if abs(nearest - time) <= min(5e-6 * abs(nearest), 1e-3 * gap) else None
+
+
+def fingerprint(arrays: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array is not None:
+            digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

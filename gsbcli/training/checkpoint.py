@@ -1,8 +1,7 @@
 """Save a run's state as it goes, and take it up again only for the same data and settings."""
 
-import hashlib
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,14 +32,6 @@ _STORED_AS = {
 
 def checkpoint_path(model: Path) -> Path:
     return model.with_name(f"{model.name.removesuffix('.h5ad')}.checkpoint.h5ad")
-
-
-def fingerprint(arrays: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        if array is not None:
-            digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
 
 
 class Checkpoint:

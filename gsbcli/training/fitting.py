@@ -10,7 +10,7 @@ import numpy as np
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import FitSettings, GrowthSettings, ModelSettings, ReferenceSettings
 from gsbcli.config.runtime import Runtime
-from gsbcli.data.course import SnapshotPair, TimeCourse
+from gsbcli.data.course import SnapshotPair, TimeCourse, fingerprint
 from gsbcli.errors import UsageError
 from gsbcli.growth.estimate import estimate_growth
 from gsbcli.io.artifacts.record import make_record
@@ -22,7 +22,7 @@ from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import snapshots_of
 from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads
-from gsbcli.training.checkpoint import Checkpoint, fingerprint
+from gsbcli.training.checkpoint import Checkpoint
 from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
 
 

@@ -7,7 +7,7 @@ from sys import executable
 import numpy as np
 import pandas as pd
 
-from gsbcli.analysis.fates.coupling import USUAL_NOISE_PER_DIMENSION
+from gsbcli.transport.cost import USUAL_NOISE_PER_DIMENSION
 from workflows.benchmarks import fate_peers, lineages
 from workflows.benchmarks.lineages import WORM_TERMINAL, own_lineage, skill, true_fate_error
 from workflows.benchmarks.processes import GSB, machine, side_by_side, timed

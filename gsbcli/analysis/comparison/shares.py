@@ -7,17 +7,18 @@ import pandas as pd
 
 from gsbcli.analysis.comparison.uncertainty import CELLS, REPLICATES, Estimate, half_width, replicates_at
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
-from gsbcli.analysis.fates.chain import Chain
 from gsbcli.analysis.fates.outcomes import fate_names
+from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
+from gsbcli.transport.couplings import Couplings
 
 COLUMNS = ["start_label", "fate", "baseline_share", "share", "difference", "low", "high", "interval_from"]
 ALL = "all"
 _RESAMPLES = 200
 _LEAST_SHARE = 5e-7  # a fate with less in both arms has no row
 # Takes cells and a number of resamplings, and couples their snapshots.
-MakeChain = Callable[[TimeCourse, int], Chain]
+Couple = Callable[[TimeCourse, int], Couplings]
 # For each label at the start, and for all cells under "": a column for each fate.
 Shares = dict[str, pd.DataFrame]
 
@@ -25,8 +26,8 @@ Shares = dict[str, pd.DataFrame]
 class ArmShares:
     """The fates of an arm's first snapshot. A baseline keeps them for all the arms that it is set against."""
 
-    def __init__(self, course: TimeCourse, make_chain: MakeChain, runtime: Runtime) -> None:
-        self.course, self._make_chain, self._runtime = course, make_chain, runtime
+    def __init__(self, course: TimeCourse, couple_cells: Couple, runtime: Runtime) -> None:
+        self.course, self._couple_cells, self._runtime = course, couple_cells, runtime
         self._known: dict[tuple[float, str], Shares] = {}
 
     def has_replicates(self, end: float) -> bool:
@@ -47,7 +48,7 @@ class ArmShares:
         return self._known[end, source]
 
     def _pooled(self, course: TimeCourse, end: float, resamples: int) -> Shares:
-        estimator = CouplingEstimator(self._make_chain(course, resamples), None, self._runtime)
+        estimator = CouplingEstimator(FateTables(self._couple_cells(course, resamples)), None, self._runtime)
         shares = estimator.resampled_shares(course.snapshot_times[0], end)
         return {label: pd.DataFrame(draws, columns=fate_names(course)) for label, draws in shares.items()}
 

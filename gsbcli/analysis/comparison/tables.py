@@ -10,10 +10,8 @@ import pandas as pd
 
 from gsbcli.analysis.comparison import distances, genes, shares
 from gsbcli.analysis.comparison.uncertainty import CELLS, FEWEST_CELLS, common_times
-from gsbcli.analysis.fates.chain import Chain
-from gsbcli.analysis.fates.estimators import chain_of
+from gsbcli.analysis.fates.estimators import couplings_of
 from gsbcli.analysis.fates.outcomes import has_labels_at
-from gsbcli.analysis.fates.proportions import choose_proportions
 from gsbcli.config.analyses import CompareSettings
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.runtime import Runtime
@@ -22,6 +20,8 @@ from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import about, note_choice, silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.progress import track
+from gsbcli.transport.couplings import Couplings
+from gsbcli.transport.proportions import choose_proportions
 
 _CONTROL = re.compile(
     r"(?i)(control|ctrl?|ctl|wt|wild.?type|untreated|unstim(ulated)?|vehicle|dmso|mock|sham|pbs)"
@@ -118,10 +118,10 @@ def _arm_shares(
     same = fates.model_copy(update={"proportions": "loose" if loose else "trusted", "samples": None})
 
     def of_arm(model: Model) -> shares.ArmShares:
-        def make_chain(course: TimeCourse, resamples: int) -> Chain:
-            return chain_of(replace(model, course=course), same, runtime, resamples)
+        def couple_cells(course: TimeCourse, resamples: int) -> Couplings:
+            return couplings_of(replace(model, course=course), same, runtime, resamples)
 
-        return shares.ArmShares(model.course, make_chain, runtime)
+        return shares.ArmShares(model.course, couple_cells, runtime)
 
     return {name: of_arm(model) for name, model in models.items()}
 

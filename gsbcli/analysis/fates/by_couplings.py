@@ -1,28 +1,28 @@
 """Fates from the bridge's couplings: the default."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gsbcli.analysis.fates.chain import Chain
 from gsbcli.analysis.fates.clone_guide import CloneGuide
-from gsbcli.analysis.fates.landmarks import blocks
 from gsbcli.analysis.fates.outcomes import (
     DYING,
     MEAN_PATH_TIMES,
     Outcomes,
-    fate_codes,
     fate_names,
     with_dying,
 )
+from gsbcli.analysis.fates.tables import FateTables, doubts
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.neighbours import subsample
 from gsbcli.parallel import in_threads
 from gsbcli.progress import track
+from gsbcli.transport.couplings import Couplings
+from gsbcli.transport.landmarks import blocks
 
 _CELLS_FOR_MEAN_PATHS = 8000
 _UNREACHED = 1e-6  # a fate with a smaller share has no mean path
@@ -30,37 +30,41 @@ _UNREACHED = 1e-6  # a fate with a smaller share has no mean path
 
 @dataclass(frozen=True)
 class CouplingEstimator:
-    chain: Chain
+    tables: FateTables
     guide: CloneGuide | None
     runtime: Runtime
 
     @property
+    def couplings(self) -> Couplings:
+        return self.tables.couplings
+
+    @property
     def course(self) -> TimeCourse:
-        return self.chain.course
+        return self.couplings.course
 
     @property
     def noise(self) -> float:
-        return self.chain.noise
+        return self.couplings.cost.noise
 
     def describe(self, starts: list[float], end: float) -> dict[str, Any]:
-        chain, starts = self.chain, [self._around(start, end)[0][0] for start in starts]
+        couplings, starts = self.couplings, [self._around(start, end)[0][0] for start in starts]
         details = {
             "method": "couplings",
-            "resamples": chain.draws - 1,
-            "proportions": chain.proportions.name,
-            "proportions_reason": chain.proportions.reason,
-            "terminal": [fate_names(self.course)[code] for code in np.flatnonzero(chain.terminal)],
-            "warnings": chain.warnings(max(starts, key=lambda start: abs(start - end)), end),
+            "resamples": couplings.draws - 1,
+            "proportions": couplings.proportions.name,
+            "proportions_reason": couplings.proportions.reason,
+            "terminal": [fate_names(self.course)[code] for code in np.flatnonzero(couplings.terminal)],
+            "warnings": doubts(couplings, max(starts, key=lambda start: abs(start - end)), end),
         }
         return details | ({"clones": self.guide.held_out_gain(starts, end)} if self.guide else {})
 
     def at_noise(self, noise: float) -> "CouplingEstimator":
-        chain = self.chain.at_noise(noise).solve(self.runtime.threads)
-        return replace(self, chain=chain, guide=self.guide and replace(self.guide, chain=chain))
+        tables = FateTables(self.couplings.at_noise(noise).solve(self.runtime.threads))
+        return replace(self, tables=tables, guide=self.guide and replace(self.guide, tables=tables))
 
     def outcomes(self, cells: TimeCourse, end: float) -> Outcomes:
         """The errors are the spread over the resamplings of the cells."""
-        return self._outcomes(cells, end, self.chain.draws)
+        return self._outcomes(cells, end, self.couplings.draws)
 
     def population(self, cells: TimeCourse, end: float) -> Outcomes:
         return self._outcomes(cells, end, 1)
@@ -70,10 +74,10 @@ class CouplingEstimator:
 
         The first draw is the data. In the others, the cells of every snapshot are resampled.
         """
-        chain, snapshot = self.chain, self.chain.snapshots[start]
-        table = self._table(start, end, chain.draws)
+        couplings, snapshot = self.couplings, self.couplings.snapshots[start]
+        table = self._table(start, end, couplings.draws)
         values = (
-            chain.of_landmarks(table, start)
+            self.tables.of_landmarks(table, start)
             if start < end
             else snapshot.average(snapshot.own_closeness, table)
         )
@@ -90,9 +94,9 @@ class CouplingEstimator:
     def moved(self, cells: TimeCourse, coordinates: np.ndarray) -> TimeCourse:
         """A cell that is moved in among another label takes that label."""
         assert cells.labels is not None
-        snapshot, known = self.chain.snapshots[cells.times[0]], cells.labels.categories
+        snapshot, known = self.couplings.snapshots[cells.times[0]], cells.labels.categories
         before, after = snapshot.nearest_codes(cells.coordinates), snapshot.nearest_codes(coordinates)
-        codes = np.where(before == after, fate_codes(cells), after)
+        codes = np.where(before == after, cells.label_codes, after)
         labels = pd.Categorical.from_codes(np.where(codes < len(known), codes, -1), known)
         return replace(cells, coordinates=coordinates, labels=labels)
 
@@ -118,39 +122,25 @@ class CouplingEstimator:
             paths[fate] = np.transpose([np.interp(times, seen, values) for values in np.transpose(means)])
         return {"times": times, "coordinates": paths}
 
-    def _reached(self, cells: TimeCourse, end: float) -> list[tuple[float, np.ndarray, np.ndarray]]:
+    def _reached(self, cells: TimeCourse, end: float) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
         """For each snapshot on the way: its time, the mass (landmarks, fates) that passes, and where."""
-        chain, start = self.chain, self._around(cells.times[0], end)[0][0]
-        snapshot = chain.snapshots[start]
-        grown = np.ones(len(cells.times))
-        if start < end and cells.growth is not None:
-            grown = cells.growth ** chain.duration(start)
-        reach, stops = grown @ snapshot.neighbour_weights(snapshot.closeness_of(cells)), []
-        for before, time in pairwise(chain.route(start, end)):
-            snapshot, table = chain.snapshots[time], self._table(time, end, 1)
-            if end < start:
-                joint = chain.couplings[time].joint_matrix()
-                reach = joint @ (reach / joint.sum(axis=0).clip(min=1e-300))
-            else:
-                reach = reach @ chain.couplings[before].transition_matrix()
-                table = chain.of_landmarks(table, time) if time < end else table
-            stops.append((time, reach[:, None] * table[:, 0], snapshot.centres))
-            if time < end:
-                reach = (reach * chain.couplings[time].growth) @ snapshot.neighbour_weights(
-                    snapshot.own_closeness
-                )
-        return stops
+        couplings, start = self.couplings, self._around(cells.times[0], end)[0][0]
+        leaving = couplings.departing(cells, np.ones(len(cells.times)), start, end)
+        for time, mass in couplings.follow(leaving, start, end):
+            table = self._table(time, end, 1)
+            table = self.tables.of_landmarks(table, time) if time < end else table
+            yield time, mass[:, None] * table[:, 0], couplings.snapshots[time].centres
 
     def _table(self, start: float, end: float, draws: int) -> np.ndarray:
-        return (self.guide or self.chain).table(start, end, draws)
+        return (self.guide or self.tables).table(start, end, draws)
 
     def _around(self, start: float, end: float) -> list[tuple[float, float]]:
         """The snapshots, farthest from `end` first, that stand for a time, and their weights."""
-        if start in self.chain.snapshots:
+        if start in self.couplings.snapshots:
             return [(start, 1.0)]
-        before = max(time for time in self.chain.snapshots if time < start)
-        share = (start - before) / self.chain.duration(before)
-        pair = [(before, 1 - share), (min(time for time in self.chain.snapshots if time > start), share)]
+        before = max(time for time in self.couplings.snapshots if time < start)
+        share = (start - before) / self.couplings.duration(before)
+        pair = [(before, 1 - share), (min(time for time in self.couplings.snapshots if time > start), share)]
         return pair if start < end else pair[::-1]
 
     def _outcomes(self, cells: TimeCourse, end: float, draws: int) -> Outcomes:
@@ -165,7 +155,7 @@ class CouplingEstimator:
         def fill(piece: tuple[np.ndarray, list[tuple[float, float, np.ndarray]]]) -> int:
             rows, some, drawn = piece[0], cells.take(piece[0]), np.zeros(())
             for time, part, table in piece[1]:
-                own_shares, own_masses = self.chain.of_cells(table, some, time, grows=time < end)
+                own_shares, own_masses = self.tables.of_cells(table, some, time, grows=time < end)
                 drawn = drawn + part * own_shares
                 masses[rows] += part * own_masses[:, 0]
             shares[rows] = drawn[:, 0]

@@ -10,7 +10,6 @@ from gsbcli.analysis.fates.outcomes import (
     DYING,
     MEAN_PATH_TIMES,
     Outcomes,
-    fate_codes,
     fate_names,
     with_dying,
 )
@@ -107,7 +106,7 @@ class PathEstimator:
         """Votes come from the snapshot at `time`, or from the two around it. Unlabelled cells vote too."""
         course, times = self.course, self.course.snapshot_times
         rows = np.isin(course.times, [max(t for t in times if t <= time), min(t for t in times if t >= time)])
-        labels = pd.Categorical.from_codes(fate_codes(course)[rows], fate_names(course)[:DYING])
+        labels = pd.Categorical.from_codes(course.label_codes[rows], fate_names(course)[:DYING])
         return LabelClassifier(course.coordinates[rows], labels, self.runtime.seed)
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gsbcli.analysis.fates.chain import Chain
 from gsbcli.analysis.fates.outcomes import DYING
 from gsbcli.analysis.fates.sisters import (
     FEWEST_CLONES,
@@ -21,6 +20,7 @@ from gsbcli.analysis.fates.sisters import (
     if_alive,
     mean_error,
 )
+from gsbcli.analysis.fates.tables import FateTables
 
 _FOLDS = 5
 _SMOOTHING_STEPS = (0, 2, 8, 32)
@@ -68,14 +68,14 @@ class _Choice:
 
 @dataclass(frozen=True)
 class CloneGuide:
-    chain: Chain
+    tables: FateTables
     clones: sparse.csr_matrix  # cells × clones
     seed: int
     _choices: dict[tuple[float, float], _Choice | None] = field(default_factory=dict, init=False, repr=False)
 
     def table(self, start: float, end: float, draws: int) -> np.ndarray:
-        """As `Chain.table`. Each later draw also resamples the clones."""
-        table = self.chain.table(start, end, draws)
+        """As `FateTables.table`. Each later draw also resamples the clones."""
+        table = self.tables.table(start, end, draws)
         if (choice := self._choice(start, end)) is None:
             return table
         table, families = table.copy(), choice.evidence.sisters.families
@@ -88,15 +88,15 @@ class CloneGuide:
 
     def held_out_gain(self, starts: list[float], end: float) -> dict[str, Any]:
         """Skill is 1 − the squared error against the sisters ÷ that of the composition."""
-        sisters = find_sisters(self.chain.course, self.clones, starts, end).require_enough(end)
+        sisters = find_sisters(self.tables.couplings.course, self.clones, starts, end).require_enough(end)
         errors, plain = np.zeros((2, len(sisters.rows)))
         for start in starts:
-            own = self.chain.course.times[sisters.rows] == start
+            own = self.tables.couplings.course.times[sisters.rows] == start
             if choice := self._choice(start, end):
                 errors[own], plain[own] = choice.errors, choice.plain_errors
             elif own.any():
                 evidence = self._evidence(sisters.take(own), start)
-                shares = if_alive(self.chain.table(start, end, 1)[:, 0])
+                shares = if_alive(self.tables.table(start, end, 1)[:, 0])
                 errors[own] = plain[own] = evidence.sisters.squared_errors(evidence.around @ shares)
         control = sisters.squared_errors(sisters.composition)
         beats, verdict = against_composition(control - errors, sisters.families)
@@ -113,20 +113,23 @@ class CloneGuide:
         }
 
     def _evidence(self, sisters: Sisters, start: float) -> _Evidence:
-        snapshot, cells = self.chain.snapshots[start], self.chain.course.take(sisters.rows)
+        snapshot, cells = (
+            self.tables.couplings.snapshots[start],
+            self.tables.couplings.course.take(sisters.rows),
+        )
         around = snapshot.neighbour_weights(snapshot.closeness_of(cells))
         smoothing = snapshot.neighbour_weights(snapshot.own_closeness)
-        return _Evidence(sisters, around, smoothing, self.chain.terminal[snapshot.codes])
+        return _Evidence(sisters, around, smoothing, self.tables.couplings.terminal[snapshot.codes])
 
     def _choice(self, start: float, end: float) -> _Choice | None:
         if (start, end) not in self._choices:
-            sisters = find_sisters(self.chain.course, self.clones, [start], end)
+            sisters = find_sisters(self.tables.couplings.course, self.clones, [start], end)
             enough = start != end and sisters.n_clones >= FEWEST_CLONES
             self._choices[start, end] = self._cross_validate(sisters, start, end) if enough else None
         return self._choices[start, end]
 
     def _cross_validate(self, sisters: Sisters, start: float, end: float) -> _Choice:
-        evidence, shares = self._evidence(sisters, start), if_alive(self.chain.table(start, end, 1)[:, 0])
+        evidence, shares = self._evidence(sisters, start), if_alive(self.tables.table(start, end, 1)[:, 0])
         clone_of = np.unique(sisters.families, return_inverse=True)[1]
         folds = np.random.default_rng(self.seed).permutation(sisters.n_clones)[clone_of] % _FOLDS
         errors, honest = np.zeros((len(_MIXES), len(folds))), np.zeros(len(folds))

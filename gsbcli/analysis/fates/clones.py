@@ -10,9 +10,9 @@ from scipy import sparse
 
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
-from gsbcli.analysis.fates.chain import make_chain, usual_noise
 from gsbcli.analysis.fates.estimators import Estimator
 from gsbcli.analysis.fates.sisters import against_composition, find_sisters, if_alive, mean_error
+from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.config.analyses import ValidateSettings
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.fitting import ModelSettings
@@ -22,6 +22,8 @@ from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import silenced
 from gsbcli.progress import track
 from gsbcli.training.fitting import fit_course, training_course
+from gsbcli.transport.cost import usual_noise
+from gsbcli.transport.couplings import couple
 
 NOISES = (0.1, 0.3, 1.0, 3.0, 10.0)
 _NO_CLONE = ("", "nan", "na", "none", "null", "<na>", "-1", "-1.0")
@@ -114,7 +116,7 @@ def _estimators(
         return
     with silenced():
         grown = training_course(course, fitting, runtime.seed)
-    chain = make_chain(
+    couplings = couple(
         grown,
         proportions=fates.proportions,
         terminal=fates.terminal,
@@ -122,4 +124,4 @@ def _estimators(
         threads=runtime.threads,
     )
     for noise in noises:
-        yield noise, CouplingEstimator(chain.at_noise(noise), None, runtime)
+        yield noise, CouplingEstimator(FateTables(couplings.at_noise(noise)), None, runtime)

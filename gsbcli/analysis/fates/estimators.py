@@ -7,9 +7,9 @@ from scipy import sparse
 
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
-from gsbcli.analysis.fates.chain import Chain, make_chain
 from gsbcli.analysis.fates.clone_guide import CloneGuide
 from gsbcli.analysis.fates.outcomes import Outcomes
+from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.fitting import DEFAULT_NOISE
 from gsbcli.config.runtime import Runtime
@@ -17,6 +17,7 @@ from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError
 from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
+from gsbcli.transport.couplings import Couplings, couple
 
 
 class Estimator(Protocol):
@@ -57,9 +58,9 @@ def make_estimator(
         if not settings.uses_paths:
             logger.info("Couplings end only at snapshots, so fates at a time between two are simulated.")
         return PathEstimator(model, settings.samples, runtime)
-    chain = chain_of(model, settings, runtime, resamples)
+    tables = FateTables(couplings_of(model, settings, runtime, resamples))
     return CouplingEstimator(
-        chain, None if clones is None else CloneGuide(chain, clones, runtime.seed), runtime
+        tables, None if clones is None else CloneGuide(tables, clones, runtime.seed), runtime
     )
 
 
@@ -79,21 +80,21 @@ def needs_paths(course: TimeCourse, settings: FatesSettings, end: float) -> bool
     return settings.uses_paths or between
 
 
-def chain_of(model: Model, settings: FatesSettings, runtime: Runtime, resamples: int = 0) -> Chain:
+def couplings_of(model: Model, settings: FatesSettings, runtime: Runtime, resamples: int = 0) -> Couplings:
     """The solved couplings of a model's cells."""
     if settings.samples:
         warn("`samples=` is not used, since `method='couplings'` simulates no paths.")
     # Models of format 1 do not say whether their noise was chosen.
     explicit = model.details.get("explicit_noise", model.noise != DEFAULT_NOISE)
-    return make_chain(
+    couplings = couple(
         model.course,
         noise=settings.fate_noise or (model.noise if explicit else None),
         proportions=settings.proportions,
         terminal=settings.terminal,
-        resamples=resamples,
         seed=runtime.seed,
         threads=runtime.threads,
     ).solve(runtime.threads)
+    return couplings.resampled(resamples).solve(runtime.threads) if resamples else couplings
 
 
 def announce(details: dict[str, Any]) -> None:

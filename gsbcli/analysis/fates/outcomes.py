@@ -14,15 +14,8 @@ _EXTRA_NAMES = ((keys.UNLABELLED, "no label"), (keys.DYING, "no descendants"))
 
 
 def fate_names(course: TimeCourse) -> list[str]:
-    labels = [] if course.labels is None else list(course.labels.categories)
+    labels = course.label_names
     return labels + [f"{name} ({gloss})" if name in labels else name for name, gloss in _EXTRA_NAMES]
-
-
-def fate_codes(cells: TimeCourse) -> np.ndarray:
-    """Each cell's own label, as a column of the fates."""
-    if cells.labels is None:
-        return np.zeros(len(cells.times), int)
-    return np.where(cells.labels.codes < 0, len(cells.labels.categories), cells.labels.codes.astype(int))
 
 
 def has_labels_at(course: TimeCourse, time: float) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gsbcli.analysis.fates.outcomes import DYING, fate_codes, fate_names
+from gsbcli.analysis.fates.outcomes import DYING, fate_names
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError
 
@@ -49,7 +49,7 @@ def find_sisters(course: TimeCourse, clones: sparse.csr_matrix, starts: list[flo
     from scipy.sparse.csgraph import connected_components
 
     late = course.rows_at(end)
-    indicators = np.eye(len(fate_names(course)) - 1)[fate_codes(course)[late]]
+    indicators = np.eye(len(fate_names(course)) - 1)[course.label_codes[late]]
     rows = np.flatnonzero(np.isin(course.times, starts) & (np.diff(clones.indptr) > 0))
     counts = clones[rows] @ (clones[late].T @ indicators)
     labelled = counts[:, :-1].any(axis=1)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from gsbcli.analysis.fates.estimators import Estimator, announce, make_estimator
-from gsbcli.analysis.fates.outcomes import fate_codes, fate_names, has_labels_at, shown_fates
+from gsbcli.analysis.fates.outcomes import fate_names, has_labels_at, shown_fates
 from gsbcli.analysis.fates.span import span_of
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.runtime import Runtime
@@ -41,7 +41,7 @@ def transitions_between(
 def transition_table(estimator: Estimator, pairs: list[tuple[float, float]], seed: int) -> pd.DataFrame:
     """For each pair of times and label at `start`, the shares of its descendants (or ancestors) at `end`."""
     course, rng = estimator.course, np.random.default_rng(seed)
-    names, codes, found = fate_names(course), fate_codes(course), []
+    names, codes, found = fate_names(course), course.label_codes, []
     for start, end in dict.fromkeys(pairs):
         if not has_labels_at(course, end):
             continue

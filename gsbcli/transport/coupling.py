@@ -10,17 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gsbcli.analysis.fates.landmarks import Landmarks, weighted_mean
-from gsbcli.analysis.fates.proportions import loose_labels
-from gsbcli.analysis.fates.separation import WELL_SEPARATED
+from gsbcli.transport.cost import Cost
+from gsbcli.transport.landmarks import Landmarks, weighted_mean
+from gsbcli.transport.proportions import loose_labels
 from gsbcli.transport.sinkhorn import sinkhorn, stable_kernel
 
-USUAL_NOISE_PER_DIMENSION = 0.1  # so s² is a tenth of the total variance
-_SHARPEST_SPREAD = 1000.0  # of the log kernel; the coupling is then as good as unregularised
-_LEAST_ROOM = 0.01  # of a terminal label's share, that is left for newcomers
+_LEAST_VACANCY = 0.01  # of a terminal label's share, that is left for newcomers
 _BARRED = -1e30
-_LARGE_FLOW = 0.05
-_CHANCE_FLOW = 1.5  # over √cells, is about two standard errors of a change in a share
 
 
 @dataclass(frozen=True)
@@ -28,10 +24,10 @@ class Coupling:
     source: Landmarks
     target: Landmarks
     growth: np.ndarray  # the factor of each source landmark over the interval
-    noise: float
+    cost: Cost
     loose: bool
-    separation: np.ndarray  # (codes, codes)
     terminal: np.ndarray  # (codes,), boolean
+    known: np.ndarray | None = None  # the potential of the cells as observed, if that has been solved
 
     @cached_property
     def departures(self) -> np.ndarray:
@@ -44,19 +40,20 @@ class Coupling:
     def potential(self) -> np.ndarray:
         """(target, draws): the g of the cells that may change their label."""
         if not self._moving.any():
-            return np.zeros_like(self._room)
+            return np.zeros_like(self._vacancies)
         return sinkhorn(
-            self._log_kernel()[self._moving],
+            self.cost.log_kernel(self.source, self.target)[self._moving],
             self.departures[self._moving] / self.departures[self._moving].sum(axis=0),
-            self._room,
+            self._vacancies,
+            start=self.known,
             relax=loose_labels(self.target.codes) if self.loose else None,
-            tolerance=min(1e-3, 0.1 / self._fewest_cells**0.5),  # far below the sampling error of a share
+            tolerance=min(1e-3, 0.1 / self.fewest_cells**0.5),  # far below the sampling error of a share
         ).require("Raise `fate_noise=`.")
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """The mean of the target's `values` (target, draws, columns) over where each source landmark goes."""
         means = np.zeros((len(self.source.codes), *values.shape[1:]))
-        for rows, kernel, weights in self._parts(values.shape[1]):
+        for rows, kernel, weights in self._kernels(values.shape[1]):
             means[rows] = weighted_mean(kernel, weights, values)
         return means
 
@@ -69,7 +66,7 @@ class Coupling:
         flow *= (self._grown[:, :draws] / (closeness @ counts))[..., None]
         flow = counts[..., None] * (closeness.T @ flow.reshape(len(flow), -1)).reshape(flow.shape)
         arrived = np.zeros((len(self.target.codes), *flow.shape[1:]))
-        for rows, kernel, weights in self._parts(draws):
+        for rows, kernel, weights in self._kernels(draws):
             leaving = (flow[rows] / (kernel @ weights)[..., None]).reshape(len(kernel), -1)
             arrived += weights[..., None] * (kernel.T @ leaving).reshape(arrived.shape)
         return np.asarray(arrived[..., :-1] / arrived[..., -1:].clip(min=1e-300))
@@ -77,7 +74,7 @@ class Coupling:
     def transition_matrix(self) -> np.ndarray:
         """(source, target), as observed. The row of a terminal label that the target lacks is empty."""
         matrix = np.zeros((len(self.source.codes), len(self.target.codes)))
-        for rows, kernel, weights in self._parts(1):
+        for rows, kernel, weights in self._kernels(1):
             matrix[rows] = kernel * weights.T / (kernel @ weights)
         return matrix
 
@@ -86,20 +83,8 @@ class Coupling:
         steps = self.source.neighbour_weights(self.source.own_closeness) @ self.transition_matrix()
         return np.asarray(self._grown[:, :1] / self._grown[:, 0].sum() * steps)
 
-    def forced_flows(self) -> np.ndarray:
-        """(codes, codes): net shares of cells that move between well-separated labels; zero if they are few.
-
-        A label that gives way to a new one must become it, however far that is, and so does not count.
-        """
-        before, after = (np.eye(len(self.terminal))[end.codes] for end in (self.source, self.target))
-        flows = before.T @ self.joint_matrix() @ after
-        coexist = after.any(axis=0)[:, None] | before.any(axis=0)
-        flows = (flows - flows.T).clip(min=0) * (self.separation > WELL_SEPARATED) * coexist
-        chance = _CHANCE_FLOW / self._fewest_cells**0.5
-        return np.asarray(flows * (flows.sum() > max(_LARGE_FLOW, chance)))
-
     @property
-    def _fewest_cells(self) -> int:
+    def fewest_cells(self) -> int:
         return min(len(self.source.members), len(self.target.members))
 
     @property
@@ -115,53 +100,25 @@ class Coupling:
         return np.asarray(~self._moving & np.isin(self.source.codes, self.target.codes))
 
     @cached_property
-    def _room(self) -> np.ndarray:
+    def _vacancies(self) -> np.ndarray:
         """(target, draws): the target's shares, less what the cells of terminal labels already fill."""
-        room = self.target.counts / self.target.counts.sum(axis=0)
+        vacant = self.target.counts / self.target.counts.sum(axis=0)
         if not self.loose:
             remaining = self.departures[self._moving | self._staying].sum(axis=0)
             for code in np.unique(self.source.codes[self._staying]):
                 filled = self.departures[self.source.codes == code].sum(axis=0) / remaining
                 own = self.target.codes == code
-                room[own] *= (1 - filled / room[own].sum(axis=0)).clip(min=_LEAST_ROOM)
-        return np.asarray(room / room.sum(axis=0))
+                vacant[own] *= (1 - filled / vacant[own].sum(axis=0)).clip(min=_LEAST_VACANCY)
+        return np.asarray(vacant / vacant.sum(axis=0))
 
-    def _parts(self, draws: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _kernels(self, draws: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Rows, their kernel, and its columns' weights (target, draws). A kernel is too large to keep."""
-        log_kernel = self._log_kernel()
+        log_kernel = self.cost.log_kernel(self.source, self.target)
         if (rows := self._moving).any():
             changes = self.potential[:, :draws] - self.potential[:, :1]
-            weights = self._room[:, :draws] * np.exp((changes - changes.max(axis=0)).clip(min=-300))
+            weights = self._vacancies[:, :draws] * np.exp((changes - changes.max(axis=0)).clip(min=-300))
             yield rows, stable_kernel(log_kernel[rows] + self.potential[:, 0]), weights
         if (rows := self._staying).any():
             same = np.equal.outer(self.source.codes[rows], self.target.codes)
             kernel = stable_kernel(np.where(same, log_kernel[rows], _BARRED)) * same
             yield rows, kernel, self.target.counts[:, :draws]
-
-    def _log_kernel(self) -> np.ndarray:
-        """−(‖x + shift − y‖²/2 + the cost of the change of label) / s², up to a term of each row."""
-        source, target = self.source, self.target
-        variance = (source.variance + target.variance) / 2 or 1.0
-        origin = target.shares @ target.centres
-        x, y = source.centres + self._shift() - origin, target.centres - origin
-        logits = (x @ y.T - (np.square(y).sum(axis=1) + target.spreads) / 2) / variance
-        # Matched shares already say much of which label turns into which, so separation then counts half.
-        weight = USUAL_NOISE_PER_DIMENSION * (1 if self.loose else 0.5)
-        logits -= weight * self.separation[np.ix_(source.codes, target.codes)]
-        spread = logits.max(axis=1).mean() - logits.mean()
-        return np.asarray(logits / max(self.noise / x.shape[1], spread / _SHARPEST_SPREAD))
-
-    def _shift(self) -> np.ndarray:
-        """How all cells move together. It is taken within labels, since uneven sampling also moves a mean."""
-        ends = (self.source, self.target)
-        steps, weights = [], []
-        for code in np.intersect1d(self.source.codes, self.target.codes):
-            shares = [end.shares * (end.codes == code) for end in ends]
-            before, after = (one @ end.centres / one.sum() for one, end in zip(shares, ends, strict=True))
-            steps.append(after - before)
-            weights.append(min(one.sum() for one in shares))
-        if not steps:
-            return np.asarray(
-                self.target.shares @ self.target.centres - self.source.shares @ self.source.centres
-            )
-        return np.asarray(np.average(steps, axis=0, weights=weights))

@@ -1,5 +1,6 @@
 """What a treatment changed, on simulations whose answers are known."""
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +122,17 @@ def test_a_run_carries_a_knockout_through_to_the_report(gsb, saved, tmp_path):
 
 def test_one_arm_cannot_be_compared(gsb, branching, tmp_path):
     gsb.fails("compare", branching / "model.h5ad", "-o", tmp_path / "c.csv", says="--condition-key", code=2)
+
+
+def test_a_gene_that_only_varies_much_scores_nothing(course):
+    rng = np.random.default_rng(0)
+    arms = np.tile(np.repeat(["control", "treated"], 100), 2)
+    cells = course({time: rng.normal(size=(200, 2)) for time in (0, 1)}, arm=arms)
+    noisy, steady = rng.exponential(2, (400, 60)), rng.normal(3, 0.05, (400, 1))
+    steady[arms == "treated"] += 0.25
+    measured = ad.AnnData(np.hstack([steady, noisy]), cells.obs, obsm=dict(cells.obsm))
+    measured.uns["gsb_preprocessing"] = {}  # so the values are taken as logged
+    genes = gsbcli.compare(measured, config={"data": {"condition_key": "arm"}}).genes.set_index("gene")
+    assert genes.loc["0", "score"] == pytest.approx(0.25, abs=0.02)
+    # Their differences have a root mean square of 0.28, all of it chance.
+    assert genes["score"].drop("0").median() < 0.1

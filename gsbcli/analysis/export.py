@@ -17,8 +17,8 @@ from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.io.artifacts.h5ad import set_record
+from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.io.artifacts.record import make_record
-from gsbcli.io.provenance import rows_of
 from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler, chunks

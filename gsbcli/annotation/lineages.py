@@ -48,7 +48,7 @@ def as_cells(
 
 def has_clusters(adata: ad.AnnData, asked: AnnotateSettings, data: DataSettings, seed: int | None) -> bool:
     """Whether the cells come with clusters, and no setting asks for others."""
-    details = details_of(adata).get("annotation", {})
+    details = details_of(adata).annotation
     given = asked.model_dump(
         include={"embedding", "n_components", "n_clusters", "max_cells"}, exclude_unset=True
     )
@@ -79,7 +79,7 @@ def add_clusters(adata: ad.AnnData, settings: AnnotateSettings, data: DataSettin
 
 def add_branches(adata: ad.AnnData, lineages: LineageMap) -> None:
     """Writes obs["gsb_subbranch"] and obs["gsb_branch"]. Cells without labels take the branches."""
-    details, clusters = details_of(adata).get("annotation", {}), pd.Categorical(adata.obs[keys.CLUSTER])
+    details, clusters = details_of(adata).annotation, pd.Categorical(adata.obs[keys.CLUSTER])
     names = [str(name) for name in clusters.categories]
     lineages.check_against(names, details.get("fingerprint"))
     subbranches = [lineages.subbranch_of.get(name) for name in names]
@@ -96,9 +96,9 @@ def add_branches(adata: ad.AnnData, lineages: LineageMap) -> None:
     add_details(
         adata, annotation=details | {"subbranches": lineages.subbranch_of, "branches": lineages.branch_of}
     )
-    if details_of(adata).get("label_key") not in adata.obs:
+    if details_of(adata).label_key not in adata.obs:
         add_details(adata, label_key=keys.BRANCH)
     logger.info(
-        f"Later steps take their labels from {details_of(adata)['label_key']!r}, unless given "
+        f"Later steps take their labels from {details_of(adata).label_key!r}, unless given "
         f"`label_key={keys.BRANCH!r}` or {keys.SUBBRANCH}."
     )

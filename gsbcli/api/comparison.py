@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from anndata import AnnData
 
 from gsbcli.analysis.comparison.tables import Comparison, compare_arms
-from gsbcli.api.fate_inputs import measured_cells, models_for_fates, with_replicates
+from gsbcli.api.experiment import (
+    experiment_for_fates,
+    with_replicates,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
 from gsbcli.config.fates import FatesSettings
@@ -69,15 +72,14 @@ def compare(
     """
     with session(locals(), "compare", "fates", "data") as settings:
         require_anndata(model=model, data=data)
-        measured = measured_cells(model, data)
-        models = models_for_fates(model, settings, FatesSettings(), None)
-        if len(models) < 2:
-            found = "Fit with `condition_key=`." if None in models else f"There is only {listing(models)}."
+        experiment = experiment_for_fates(model, data, settings, FatesSettings(), None)
+        cells, arms = experiment.measured, experiment.arms
+        if len(arms) < 2:
+            found = "Fit with `condition_key=`." if None in arms else f"There is only {listing(arms)}."
             raise UsageError(f"A comparison needs two or more arms. {found}")
-        for arm in models.values():
+        for arm in arms.values():
             arm.require_time_course("compare")
-        arms = {
-            str(name): with_replicates(arm, measured, settings.data.replicate_key)
-            for name, arm in models.items()
+        named = {
+            str(name): with_replicates(arm, cells, settings.data.replicate_key) for name, arm in arms.items()
         }
-        return compare_arms(arms, measured, settings.compare, settings.fates, settings.runtime)
+        return compare_arms(named, cells, settings.compare, settings.fates, settings.runtime)

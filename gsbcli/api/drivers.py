@@ -4,10 +4,10 @@ import pandas as pd
 from anndata import AnnData
 
 from gsbcli.analysis.fates.drivers import gene_trends, has_varying_fates, rank_drivers
-from gsbcli.api.arms import chosen, for_each_arm
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
 from gsbcli.config.loading import ConfigSource
+from gsbcli.data.experiment import Condition, chosen_arms, for_each_arm
 from gsbcli.errors import listing
 from gsbcli.io.artifacts.arms import COLUMN, join_tables, split_arms
 from gsbcli.io.artifacts.h5ad import record_of
@@ -52,7 +52,7 @@ def drivers(
     """
     with session(locals(), "drivers", "data") as settings:
         arms = _arms_of(fates, data, settings.data.condition)
-        table = join_tables(for_each_arm(arms, lambda _, arm: rank_drivers(arm, data)))
+        table = join_tables(for_each_arm(arms, lambda arm: rank_drivers(arm, data)))
         if key_added:
             data.uns[key_added] = table.rename(index=str)
         return table
@@ -99,18 +99,18 @@ def driver_trends(
         arms = _arms_of(fates, data, settings.data.condition)
         kept = drivers[drivers["rank"] <= (settings.drivers.trend_genes or data.n_vars)]
         with silenced():
-            trends = for_each_arm(arms, lambda _, arm: gene_trends(arm, data, settings.seed))
+            trends = for_each_arm(arms, lambda arm: gene_trends(arm, data, settings.seed))
         names = [
             name for name in (COLUMN, "fate", "gene") if name in kept and (name != COLUMN or None not in arms)
         ]
         return kept[names].merge(join_tables(trends), how="inner")
 
 
-def _arms_of(fates: AnnData, data: AnnData, condition: str | None) -> dict[str | None, AnnData]:
+def _arms_of(fates: AnnData, data: AnnData, condition: str | None) -> dict[Condition, AnnData]:
     """An arm whose cells all have the same fates, such as a knockout with one way to go, has no drivers."""
     require_anndata(fates=fates, data=data)
     check_record(record_of(fates), ("fates",), "The first argument")
-    arms = chosen(split_arms(fates), condition)
+    arms = chosen_arms(split_arms(fates), condition)
     varying = {name: arm for name, arm in arms.items() if has_varying_fates(arm)}
     if varying and (others := [name for name in arms if name not in varying]):
         warn(f"All starting cells of {listing(others)} have the same fates, so there are no drivers there.")

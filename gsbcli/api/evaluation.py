@@ -11,7 +11,10 @@ from gsbcli.analysis.evaluation.merging import merge_pieces
 from gsbcli.analysis.evaluation.metrics import evaluate_prediction
 from gsbcli.analysis.evaluation.validation import inner_times, validate_times
 from gsbcli.analysis.fates.clones import clone_matrix, score_clones
-from gsbcli.api.arms import arms_of_cells, chosen, for_each_arm, times_by_arm
+from gsbcli.api.experiment import (
+    experiment_of_cells,
+    times_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.analyses import ValidateSettings
@@ -19,6 +22,7 @@ from gsbcli.config.loading import ConfigSource
 from gsbcli.config.schema import Config
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.experiment import Arm, chosen_arms, for_each_arm
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_contents, split_arms, split_contents
@@ -78,13 +82,12 @@ def evaluate(
     with session(locals(), "evaluate", "data") as settings:
         require_anndata(prediction=prediction, data=data)
 
-        def evaluate_arm(name: str | None, arm: AnnData) -> dict[str, Any]:
+        def evaluate_arm(arm: AnnData) -> dict[str, Any]:
+            name = (details := details_of(arm)).condition
             if record_of(data).get("kind") == "model":
-                observed = chosen(split_arms(data), name).get(name)
+                observed = chosen_arms(split_arms(data), name).get(name)
             else:
-                observed = (
-                    data if name is None else cells_of_arm(data, details_of(arm), settings.data.condition_key)
-                )
+                observed = data if name is None else cells_of_arm(data, details, settings.data.condition_key)
             if observed is None:
                 raise UsageError(
                     "The prediction has no conditions, so it is not from this model. Check `data=`."
@@ -92,7 +95,7 @@ def evaluate(
             return evaluate_prediction(arm, observed, settings.evaluate, settings.data, settings.runtime)
 
         return join_contents(
-            for_each_arm(chosen(split_arms(prediction), settings.data.condition), evaluate_arm)
+            for_each_arm(chosen_arms(split_arms(prediction), settings.data.condition), evaluate_arm)
         )
 
 
@@ -173,20 +176,19 @@ def validate(
             raise UsageError(
                 "Validation leaves out times of a time course, so it does not apply to fit.from_noise."
             )
-        arms, asked = arms_of_cells(cells, settings), settings.validation
+        arms, asked = experiment_of_cells(cells, settings).arms, settings.validation
         left_out = times_by_arm(
-            asked.times, {name: course.snapshot_times[1:-1] for name, course in arms.items()}
+            asked.times, {name: arm.course.snapshot_times[1:-1] for name, arm in arms.items()}
         )
         testable = {
-            name: course
-            for name, course in arms.items()
-            if (left_out[name] if asked.times else len(course.snapshot_times) > 2 or asked.clone_key)
+            name: arm
+            for name, arm in arms.items()
+            if (left_out[name] if asked.times else len(arm.course.snapshot_times) > 2 or asked.clone_key)
         }
 
-        def validate_arm(name: str | None, course: TimeCourse) -> dict[str, Any]:
-            return _validate_course(
-                course, cells, asked.model_copy(update={"times": left_out[name]}), settings
-            )
+        def validate_arm(arm: Arm) -> dict[str, Any]:
+            own = asked.model_copy(update={"times": left_out[arm.details.condition]})
+            return _validate_course(arm.course, cells, own, settings)
 
         # Where no arm can be tested, the first says why.
         return join_contents(for_each_arm(testable or arms, validate_arm))

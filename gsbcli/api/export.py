@@ -10,11 +10,14 @@ from anndata import AnnData
 from scipy import sparse
 
 from gsbcli.analysis.export import cells_with_velocity, couplings, exported_model
-from gsbcli.api.arms import arms_of_model, for_each_arm
+from gsbcli.api.experiment import (
+    experiment_of_model,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition, for_each_arm
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError, listing
 from gsbcli.model.fitted import Model
@@ -70,14 +73,14 @@ def export(
     """
     with session(locals(), "export", "fates", "data") as settings:
         require_anndata(model=model, data=data)
-        arms = arms_of_model(model, settings.data)
+        arms = experiment_of_model(model, settings.data).arms
         if len({tuple(arm.course.snapshot_times) for arm in arms.values()}) > 1:
             raise UsageError(
                 "The arms have different times, and CellRank takes one coupling for each interval. "
                 f"Export one at a time, with `condition=` set to one of {listing(arms)}."
             )
 
-        def export_arm(_: str | None, arm: Model) -> Export:
+        def export_arm(arm: Model) -> Export:
             fitted = exported_model(arm, settings.export, settings.seed)
             return Export(
                 cells_with_velocity(fitted, data, settings.export, settings.runtime),
@@ -88,7 +91,7 @@ def export(
         return exports[None] if None in exports else _joined(exports)
 
 
-def _joined(arms: Mapping[str | None, Export]) -> Export:
+def _joined(arms: Mapping[Condition, Export]) -> Export:
     """No coupling crosses between arms, so each arm is a block of it."""
     parts = {str(name): arm.cells for name, arm in arms.items()}
     cells = ad.concat(parts, label=keys.CONDITION, merge="first", uns_merge="first", index_unique="-")

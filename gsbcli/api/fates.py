@@ -6,17 +6,20 @@ import pandas as pd
 from anndata import AnnData
 
 from gsbcli.analysis.fates.perturbation import perturb_genes
-from gsbcli.analysis.fates.probabilities import find_fates
-from gsbcli.analysis.fates.transitions import transitions_between
-from gsbcli.api.arms import for_each_arm, starting_arms
-from gsbcli.api.fate_inputs import clones_for_fates, measured_cells, models_for_fates
-from gsbcli.api.own_cells import add_fates, own_cells
+from gsbcli.analysis.fates.probabilities import find_fates, transitions_between
+from gsbcli.api.experiment import (
+    clones_of,
+    experiment_for_fates,
+    starts_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
-from gsbcli.config.fates import FatesSettings, PerturbSettings
 from gsbcli.config.loading import ConfigSource
+from gsbcli.data import keys
+from gsbcli.data.experiment import Arm
+from gsbcli.data.names import unique_names
+from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_arms, join_tables
-from gsbcli.model.fitted import Model
 from gsbcli.progress import ProgressCallback
 
 
@@ -110,19 +113,26 @@ def fates(
     """
     with session(locals(), "fates", "data", "growth") as settings:
         require_anndata(model=model, cells=cells, data=data)
-        measured = measured_cells(model, data)
-        target = own_cells(measured if cells is None else cells, key_added)
-        models = models_for_fates(model, settings, settings.fates, settings.fates.to)
+        experiment = experiment_for_fates(model, data, settings, settings.fates, settings.fates.to)
+        target = key_target(experiment.measured if cells is None else cells, key_added)
+        starts = starts_by_arm(experiment.arms, cells, settings.fates, settings.data)
 
-        def fates_of_arm(_: str | None, arm: tuple[Model, AnnData | None, FatesSettings]) -> AnnData:
-            fitted, new, asked = arm
-            clones = clones_for_fates(fitted, measured, asked.clone_key)
-            return find_fates(fitted, asked, settings.data, settings.runtime, new, clones)
+        def fates_of_arm(arm: Arm) -> AnnData:
+            new, asked = starts[arm.details.condition]
+            clones = clones_of(arm, experiment.measured, asked.clone_key)
+            found = find_fates(arm, asked, settings.data, settings.runtime, new, clones)
+            return found.to_adata(asked, settings.seed)
 
-        arms = for_each_arm(starting_arms(models, cells, settings.fates, settings.data), fates_of_arm)
-        if target is not None:
-            add_fates(target, arms, str(key_added))
-        return join_arms(arms)
+        arms = experiment.only(starts).each(fates_of_arm)
+        joined = join_arms(arms)
+        if (
+            target is not None and keys.SOURCE in joined.obs
+        ):  # a cell that starts several arms has a fate in each
+            for name, own in arms.items():
+                _add_fates(target, own, f"{key_added}_{str(name).replace('/', '_')}")
+        elif target is not None:
+            _add_fates(target, joined, str(key_added))
+        return joined
 
 
 @documented
@@ -192,16 +202,15 @@ def transitions(
     """
     with session(locals(), "fates", "data", "growth") as settings:
         require_anndata(model=model, data=data)
-        asked, measured = settings.fates, measured_cells(model, data)
-        target = own_cells(measured, key_added)
+        asked = settings.fates
+        experiment = experiment_for_fates(model, data, settings, asked, asked.to)
+        target = key_target(experiment.measured, key_added)
 
-        def transitions_of_arm(_: str | None, fitted: Model) -> pd.DataFrame:
-            clones = clones_for_fates(fitted, measured, asked.clone_key)
-            return transitions_between(fitted, asked, settings.runtime, clones)
+        def transitions_of_arm(arm: Arm) -> pd.DataFrame:
+            clones = clones_of(arm, experiment.measured, asked.clone_key)
+            return transitions_between(arm, asked, settings.runtime, clones)
 
-        table = join_tables(
-            for_each_arm(models_for_fates(model, settings, asked, asked.to), transitions_of_arm)
-        )
+        table = join_tables(experiment.each(transitions_of_arm))
         if target is not None:
             target.uns[key_added] = table.rename(index=str)
         return table
@@ -262,21 +271,38 @@ def perturb(
     """
     with session(locals(), "perturb", "fates", "data") as settings:
         require_anndata(model=model, data=data)
-        how = settings.fates.model_copy(
-            update={"samples": settings.perturb.samples or settings.fates.samples}
-        )
-        models, measured = (
-            models_for_fates(model, settings, how, settings.perturb.to),
-            measured_cells(model, data),
+        samples = settings.perturb.samples or settings.fates.samples
+        how = settings.fates.model_copy(update={"samples": samples})
+        experiment = experiment_for_fates(model, data, settings, how, settings.perturb.to)
+        cells, starts = (
+            experiment.measured,
+            starts_by_arm(experiment.arms, None, settings.perturb, settings.data),
         )
 
-        def perturb_arm(_: str | None, arm: tuple[Model, AnnData | None, PerturbSettings]) -> pd.DataFrame:
-            fitted, asked = arm[0], arm[2]
-            clones = clones_for_fates(fitted, measured, how.clone_key)
-            return perturb_genes(
-                fitted, measured, asked, how, settings.data.encoding, settings.runtime, clones
-            )
+        def perturb_arm(arm: Arm) -> pd.DataFrame:
+            asked, clones = starts[arm.details.condition][1], clones_of(arm, cells, how.clone_key)
+            return perturb_genes(arm, cells, asked, how, settings.data.encoding, settings.runtime, clones)
 
-        return join_tables(
-            for_each_arm(starting_arms(models, None, settings.perturb, settings.data), perturb_arm)
-        )
+        return join_tables(experiment.only(starts).each(perturb_arm))
+
+
+def key_target(cells: AnnData | None, key_added: str | None) -> AnnData | None:
+    """Where `key_added` writes, or None without it. Call it before the work."""
+    if key_added is None:
+        return None
+    if not key_added or "/" in key_added:
+        raise UsageError(f"`key_added={key_added!r}` must be a name without a slash, or it cannot be saved.")
+    if cells is None:
+        raise UsageError("`key_added=` writes into your cells, and not into a model. Give them as `data=`.")
+    return cells
+
+
+def _add_fates(cells: AnnData, fates: AnnData, key: str) -> None:
+    def for_all_cells(table: pd.DataFrame) -> pd.DataFrame:
+        return table.reindex(unique_names(cells.obs_names)).set_axis(cells.obs_names)
+
+    obs = for_all_cells(fates.obs)
+    cells.obs[key], cells.obs[f"{key}_entropy"] = obs[keys.FATE].array, obs[keys.ENTROPY].to_numpy()
+    cells.obsm[key] = for_all_cells(fates.obsm[keys.FATES])
+    cells.obsm[f"{key}_error"] = for_all_cells(fates.obsm[keys.FATES_ERROR])
+    cells.uns[f"{key}_transitions"] = fates.uns[keys.TRANSITIONS].copy()

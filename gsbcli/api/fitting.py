@@ -7,17 +7,19 @@ from typing import Any
 from anndata import AnnData
 
 from gsbcli.analysis.evaluation.normality import make_moments
-from gsbcli.api.arms import arms_of_cells, arms_of_model, cell_details, for_each_arm, settings_by_arm
-from gsbcli.api.checkpoints import checkpoints_by_arm
+from gsbcli.api.experiment import (
+    experiment_of,
+    experiment_of_cells,
+    settings_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.data import keys
-from gsbcli.data.course import TimeCourse
+from gsbcli.data.experiment import Arm, Condition, for_each_arm
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
 from gsbcli.io.artifacts.arms import join_arms, join_contents, split_contents
-from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.yaml_files import read_artifact
 from gsbcli.model.fitted import Model
@@ -25,6 +27,7 @@ from gsbcli.model.moments import read_snapshots, snapshots_of
 from gsbcli.model.prior import make_prior
 from gsbcli.model.storage import model_to_adata
 from gsbcli.progress import ProgressCallback
+from gsbcli.training.checkpoint import checkpoints_by_arm
 from gsbcli.training.fitting import check_settings, fit_course, training_course
 
 Artifact = tuple[Mapping[str, Any], str]  # its content, and what messages call it
@@ -106,17 +109,19 @@ def fit(
             check_output(Path(checkpoint))
         stored = None if prior is None else _artifact(prior, "prior")
         check_settings(settings.for_model, stored is not None)
-        arms = arms_of_cells(cells, settings)
-        fitting = settings_by_arm(arms, settings.for_model)
-        priors = _priors_by_arm(stored, arms)
+        experiment = experiment_of_cells(cells, settings)
+        arms = experiment.arms
+        fitting, priors = settings_by_arm(arms, settings.for_model), _priors_by_arm(stored, arms)
         checkpoints = checkpoints_by_arm(Path(checkpoint), list(arms), resume) if checkpoint else {}
 
-        def fit_arm(name: str | None, course: TimeCourse) -> AnnData:
-            details, saved = cell_details(cells, settings.data, name), checkpoints.get(name)
-            model = fit_course(course, fitting[name], settings.runtime, details, priors[name], saved, resume)
-            return model_to_adata(model)
+        def fit_arm(arm: Arm) -> AnnData:
+            name = arm.details.condition
+            given = priors[name], checkpoints.get(name), resume
+            return model_to_adata(
+                fit_course(arm.course, fitting[name], settings.runtime, arm.details, *given)
+            )
 
-        return join_arms(for_each_arm(arms, fit_arm))
+        return join_arms(experiment.each(fit_arm))
 
 
 @documented
@@ -167,21 +172,19 @@ def moments(
     """
     with session(locals(), "fit", "data", "moments", "growth") as settings:
         require_anndata(cells=cells)
-        if record_of(cells).get("kind") == "model":
+        experiment = experiment_of(cells, settings)
+        plain = {name: arm for name, arm in experiment.arms.items() if not isinstance(arm, Model)}
+        fitting = settings_by_arm(plain, settings.for_model) if plain else {}
 
-            def of_model(_: str | None, model: Model) -> dict[str, Any]:
-                model.require_time_course("moments")
-                return make_moments(model.course, model.snapshots(), model.settings, settings.seed)
+        def of_arm(arm: Arm) -> dict[str, Any]:
+            if isinstance(arm, Model):
+                arm.require_time_course("moments")
+                return make_moments(arm.course, arm.snapshots(), arm.settings, settings.seed)
+            own = fitting[arm.details.condition]
+            course = training_course(arm.course, own, settings.seed)
+            return make_moments(course, snapshots_of(course, settings.moments), own, settings.seed)
 
-            return join_contents(for_each_arm(arms_of_model(cells, settings.data), of_model))
-        arms = arms_of_cells(cells, settings)
-        fitting = settings_by_arm(arms, settings.for_model)
-
-        def of_cells(name: str | None, observed: TimeCourse) -> dict[str, Any]:
-            course = training_course(observed, fitting[name], settings.seed)
-            return make_moments(course, snapshots_of(course, settings.moments), fitting[name], settings.seed)
-
-        return join_contents(for_each_arm(arms, of_cells))
+        return join_contents(experiment.each(of_arm))
 
 
 @documented
@@ -219,14 +222,12 @@ def prior(
         return join_contents(
             for_each_arm(
                 split_contents(content),
-                lambda _, arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
+                lambda arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
             )
         )
 
 
-def _priors_by_arm(
-    prior: Artifact | None, arms: Mapping[str | None, TimeCourse]
-) -> dict[str | None, Artifact | None]:
+def _priors_by_arm(prior: Artifact | None, arms: Mapping[Condition, Arm]) -> dict[Condition, Artifact | None]:
     if prior is None:
         return dict.fromkeys(arms)
     contents = split_contents(prior[0])

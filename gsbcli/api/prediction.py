@@ -6,10 +6,12 @@ from anndata import AnnData
 
 from gsbcli.analysis.prediction.generation import generate_cells
 from gsbcli.analysis.prediction.paths import predict_cells
-from gsbcli.api.arms import arms_of_model, for_each_arm, starting_arms
+from gsbcli.api.experiment import (
+    experiment_of_model,
+    starts_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
-from gsbcli.config.analyses import PredictSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.io.artifacts.arms import join_arms
 from gsbcli.model.fitted import Model
@@ -72,13 +74,14 @@ def predict(
     """
     with session(locals(), "predict", "data") as settings:
         require_anndata(model=model, cells=cells)
-        arms = starting_arms(arms_of_model(model, settings.data), cells, settings.predict, settings.data)
+        experiment = experiment_of_model(model, settings.data)
+        starts = starts_by_arm(experiment.arms, cells, settings.predict, settings.data)
 
-        def predict_arm(_: str | None, arm: tuple[Model, AnnData | None, PredictSettings]) -> AnnData:
-            fitted, new, asked = arm
-            return predict_cells(fitted, asked, settings.data, settings.runtime, new)
+        def predict_arm(arm: Model) -> AnnData:
+            new, asked = starts[arm.details.condition]
+            return predict_cells(arm, asked, settings.data, settings.runtime, new)
 
-        return join_arms(for_each_arm(arms, predict_arm))
+        return join_arms(experiment.only(starts).each(predict_arm))
 
 
 @documented
@@ -118,7 +121,7 @@ def generate(
     """
     with session(locals(), "generate", "data") as settings:
         require_anndata(model=model)
-        arms = arms_of_model(model, settings.data)
+        experiment = experiment_of_model(model, settings.data)
         return join_arms(
-            for_each_arm(arms, lambda _, arm: generate_cells(arm, settings.generate, settings.runtime))
+            experiment.each(lambda arm: generate_cells(arm, settings.generate, settings.runtime))
         )

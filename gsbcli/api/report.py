@@ -6,8 +6,8 @@ from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.files import check_output, write_text
+from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.log import warn
-from gsbcli.report.folder import read_folder
 from gsbcli.report.page import render_page
 
 

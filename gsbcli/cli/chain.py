@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gsbcli import limits
-from gsbcli.api.arms import settings_by_arm
+from gsbcli.api.experiment import settings_by_arm
+from gsbcli.cli.closing import show_closing
 from gsbcli.cli.commands.compare import compare, comparison_files
 from gsbcli.cli.commands.drivers import drivers
 from gsbcli.cli.commands.evaluate import evaluate
@@ -19,17 +20,17 @@ from gsbcli.cli.commands.validate import validate
 from gsbcli.cli.console import announce, briefly
 from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
-from gsbcli.cli.summaries.closing import show_closing
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
+from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.io.cells import course_of, data_settings, read_cells
 from gsbcli.io.conditions import split_course
 from gsbcli.io.readers import input_paths
 from gsbcli.log import silenced
-from gsbcli.report.folder import read_folder
 from gsbcli.training.fitting import check_settings, training_times
 from gsbcli.transport.couplings import solving_once
 
@@ -107,7 +108,10 @@ def _plan(cells: Path, config: Config) -> _Plan:
         course, kept = course_of(adata, config.data)
         arms = split_course(course, adata.obs[kept], data_settings(adata, config.data))
     fitted = [
-        training_times(arms[name], own.fit) for name, own in settings_by_arm(arms, config.for_model).items()
+        training_times(arms[name], own.fit)
+        for name, own in settings_by_arm(
+            {name: Arm(own, {}) for name, own in arms.items()}, config.for_model
+        ).items()
     ]
     last = [
         arm.labels[arm.times == times[-1]].dropna()

@@ -35,7 +35,7 @@ def check_guides(output: Path, inputs: Sequence[Path | None]) -> None:
 
 def write_guides(adata: ad.AnnData, output: Path) -> None:
     table, picture, blank = _paths(output)
-    details, label_key = details_of(adata)["annotation"], details_of(adata)["label_key"]
+    details, label_key = details_of(adata).annotation, details_of(adata).label_key
     markers = adata.uns.get(keys.MARKERS)
     lines = describe_clusters(adata.obs, markers, label_key if label_key in adata.obs else None)
     show_table("Clusters:", ("cluster", "what is in it"), lines.items())

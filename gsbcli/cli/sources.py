@@ -7,8 +7,8 @@ from anndata import AnnData
 from gsbcli.config.schema import Config
 from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.io.artifacts.kinds import read_record
+from gsbcli.io.artifacts.provenance import find_source_cells
 from gsbcli.io.cells import read_cells
-from gsbcli.io.provenance import find_source_cells
 
 
 def read_model_or_cells(path: Path, config: Config) -> AnnData:

@@ -173,6 +173,5 @@ class ModelSettings(Section):
         return self.model_copy(update={"fit": self.fit.model_copy(update={"hold_out": (), "times": ()})})
 
     def untrained(self) -> "ModelSettings":
-        """The Gaussian bridge alone, which takes no time to fit."""
         plain = {"trainer": "none", "mean_path": "straight", "cell_paths": "straight"}
         return self.model_copy(update={"fit": self.fit.model_copy(update=plain)})

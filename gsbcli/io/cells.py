@@ -11,11 +11,12 @@ import pandas as pd
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import details_in
 from gsbcli.data.names import unique_names
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
-from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of
+from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.embeddings import coordinates_of, with_coordinates
@@ -31,7 +32,7 @@ _NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates")
 def read_cells(path: Path, settings: DataSettings, expression: bool = False) -> ad.AnnData:
     """Open a file of cells. The expression stays on disk unless it is asked for, or is the embedding."""
     check_input(path)
-    rep = settings.use_rep or (read_record(path).get("details") or {}).get("use_rep")
+    rep = settings.use_rep or details_in(read_record(path)).use_rep
     adata = read_h5ad(path, expression=expression or rep == keys.EXPRESSION, layers=False)
     check_cells(adata, str(path))
     return adata
@@ -44,21 +45,22 @@ def check_cells(adata: ad.AnnData, name: str) -> None:
 
 def data_settings(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
     """Fill in what earlier steps recorded, so that it needs no repeating."""
-    record, recorded = record_of(adata), details_of(adata)
-    rep = settings.use_rep or recorded.get("use_rep") or keys.PCA
+    record = record_of(adata)
+    recorded = details_in(record)
+    rep = settings.use_rep or recorded.use_rep
     filled: dict[str, Any] = {"use_rep": rep}
     for name in GROUPING_KEYS:
-        if getattr(settings, name) is None and recorded.get(name) in adata.obs:
-            filled[name] = recorded[name]
+        if getattr(settings, name) is None and getattr(recorded, name) in adata.obs:
+            filled[name] = getattr(recorded, name)
     if record.get("kind") != "cells":
         return settings.model_copy(update=filled)
     made_with = record["settings"].get("data", {})
     if made_with.get("shared_start") and "shared_start" not in settings.model_fields_set:
         filled["shared_start"] = bool(settings.condition_key or filled.get("condition_key"))
-    if settings.n_dims is None and rep == recorded.get("use_rep") and rep in adata.obsm:
+    if settings.n_dims is None and rep == recorded.use_rep and rep in adata.obsm:
         # More than the default number of components are there only because they were asked for.
         computed = adata.obsm[rep].shape[1] if keys.PROJECTION in adata.uns else None
-        filled["n_dims"] = min(filter(None, (computed, recorded.get("n_dims"))), default=None)
+        filled["n_dims"] = min(filter(None, (computed, recorded.n_dims)), default=None)
     if settings.time_key in (None, made_with.get("time_key")):
         # These have been applied, and must not be applied again to their own result.
         applied = made_with.get("time_map", {})

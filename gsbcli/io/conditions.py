@@ -1,8 +1,6 @@
 """The arms and replicates of an experiment, from the columns of its cells."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import anndata as ad
 import numpy as np
@@ -10,7 +8,9 @@ import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.data.details import Details
+from gsbcli.data.experiment import Condition, chosen_arms
+from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.io.cells import column_of, data_settings
 from gsbcli.io.labels import clean_labels
 from gsbcli.io.times.column import read_times
@@ -25,7 +25,7 @@ def groups_in(obs: pd.DataFrame, key: str, argument: str) -> pd.Categorical:
 
 def split_course(
     course: TimeCourse, obs: pd.DataFrame, settings: DataSettings
-) -> dict[str | None, TimeCourse]:
+) -> dict[Condition, TimeCourse]:
     """A course for each arm, or the whole under None. `obs` has a row for each cell of `course`."""
     if settings.replicate_key:
         course = replace(course, replicates=groups_in(obs, settings.replicate_key, "replicate_key"))
@@ -45,24 +45,14 @@ def split_course(
         )
     if missing := int((conditions.isna() & ~shared).sum()):
         warn(f"{missing:,} cells have no value in {settings.condition_key!r}, so they are in no arm.")
-    arms = {
-        name: course.take(shared | (conditions == name)) for name in chosen_arms(names, settings.condition)
-    }
+    wanted = chosen_arms(dict.fromkeys(names), settings.condition)
+    arms = {name: course.take(shared | (conditions == name)) for name in wanted}
     for name, arm in arms.items():
         _check_times(name, arm, course.snapshot_times[0])
-    return dict(arms.items())
+    return arms
 
 
-def chosen_arms(names: list[str], condition: str | None) -> list[str]:
-    if condition is not None and condition not in names:
-        raise UsageError(
-            f"`condition={condition!r}` is not an arm. They are: "
-            f"{listing(names)}.{near_match(condition, names)}"
-        )
-    return names if condition is None else [condition]
-
-
-def _check_times(name: str, arm: TimeCourse, first: float) -> None:
+def _check_times(name: Condition, arm: TimeCourse, first: float) -> None:
     if len(arm.snapshot_times) < 2:
         advice = (
             "If these untreated cells are where every arm starts, add `shared_start=True`."
@@ -75,14 +65,14 @@ def _check_times(name: str, arm: TimeCourse, first: float) -> None:
         )
 
 
-def cells_of_arm(adata: ad.AnnData, details: Mapping[str, Any], condition_key: str | None) -> ad.AnnData:
+def cells_of_arm(adata: ad.AnnData, details: Details, condition_key: str | None) -> ad.AnnData:
     """The observed cells of the arm that a result's `details` name."""
-    key = condition_key or details["condition_key"]
-    rows = np.asarray(groups_in(adata.obs, key, "condition_key") == details["condition"])
+    key = condition_key or str(details.condition_key)
+    rows = np.asarray(groups_in(adata.obs, key, "condition_key") == details.condition)
     if not rows.any():
-        raise GsbError(f"The data has no cell whose {key!r} is {details['condition']!r}. Check `data=`.")
-    if details["shared_start"]:
+        raise GsbError(f"The data has no cell whose {key!r} is {details.condition!r}. Check `data=`.")
+    if details.shared_start:
         with silenced():
-            times = read_times(adata.obs, data_settings(adata, DataSettings.model_validate(details["data"])))
+            times = read_times(adata.obs, data_settings(adata, DataSettings.model_validate(details.data)))
         rows = rows | (times == np.nanmin(times))
     return adata[rows]

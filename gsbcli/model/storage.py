@@ -11,6 +11,7 @@ from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import details_in
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.checksums import add_checksums, verify_checksums
@@ -50,22 +51,21 @@ def model_from_adata(adata: ad.AnnData) -> Model:
     check_record(record, ("model",), "The model")
     verify_checksums(adata)
     try:
-        obs, rep = adata.obs, record["details"]["use_rep"]
+        obs, details = adata.obs, details_in(record)
         course = TimeCourse(
             adata.obs_names,
-            np.asarray(adata.obsm[rep]),
+            np.asarray(adata.obsm[details.use_rep]),
             obs[keys.TIME].to_numpy(),
-            rep,
+            details.use_rep,
             labels=pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else None,
             growth=obs[keys.GROWTH].to_numpy() if keys.GROWTH in obs else None,
             projection=Projection.from_uns(adata.uns.get(keys.PROJECTION)),
             replicates=pd.Categorical(obs[keys.REPLICATE]) if keys.REPLICATE in obs else None,
         )
         intervals = [_read_interval(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
-        trained = record["details"]["trainer"] != "none"
-        networks = _read_networks(adata.uns[keys.WEIGHTS]) if trained else None
+        networks = _read_networks(adata.uns[keys.WEIGHTS]) if details.trainer != "none" else None
         bends, detours = adata.uns[keys.BENDS], _in_order(adata.uns.get(keys.DETOURS, {}))
-        return Model(course, intervals, networks, adata.uns.get(keys.HISTORY), record, bends, detours)
+        return Model(course, record, intervals, networks, adata.uns.get(keys.HISTORY), bends, detours)
     except (KeyError, TypeError, ValueError) as error:
         raise GsbError(f"The model is damaged: {error} is missing or unreadable. Fit it again.") from error
 

@@ -9,11 +9,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import PredictedPaths, paths_of
 from gsbcli.pl.sources import Source, open_result, plot_data
 from gsbcli.pl.style import GREY, spaced, styled
@@ -53,7 +54,9 @@ def composition(
         return draw_composition(cells, paths_of(result, cells) if result.kind == "prediction" else {}, ax)
 
 
-def draw_composition(data: PlotData, predicted: Mapping[Arm, PredictedPaths], ax: Target = None) -> Figure:
+def draw_composition(
+    data: PlotData, predicted: Mapping[Condition, PredictedPaths], ax: Target = None
+) -> Figure:
     observed = {
         arm: table.iloc[spaced(range(len(table)), _MOST_TIMES)] for arm, table in data.composition.items()
     }

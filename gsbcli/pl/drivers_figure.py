@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.pl.maps import apart, arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.sources import chosen
 from gsbcli.pl.style import BLUE, GREY, short, styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, read_table
@@ -42,7 +42,7 @@ def top_trends(source: Table, genes: Sequence[str] = ()) -> pd.DataFrame:
     return table[wanted(table)]  # again, as each block of a file had its own first rows
 
 
-def panel_rows(arms: Mapping[Arm, pd.DataFrame], fates: Sequence[str]) -> dict[str, pd.DataFrame]:
+def panel_rows(arms: Mapping[Condition, pd.DataFrame], fates: Sequence[str]) -> dict[str, pd.DataFrame]:
     """The rows of each panel, by its title. A fate's conditions stand side by side."""
     panels: dict[str, pd.DataFrame] = {}
     for fate in fates:

@@ -12,14 +12,16 @@ from matplotlib.figure import Figure
 
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import FatesDetails
+from gsbcli.data.experiment import Condition
 from gsbcli.io.artifacts.arms import split_arms
-from gsbcli.io.artifacts.h5ad import details_of
+from gsbcli.io.artifacts.h5ad import fates_details
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import dot
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm, PlotData, labels_of
-from gsbcli.pl.sources import Source, chosen, only, open_result, own_cells, plot_data
+from gsbcli.pl.plot_data import PlotData, labels_of
+from gsbcli.pl.sources import Source, chosen, only, open_result, plot_data, rows_as_course
 from gsbcli.pl.style import INK, percent, short, styled, text_inches
 
 MOST_MAPS, MOST_LABELS = 12, 24
@@ -36,25 +38,25 @@ class Fates:
     probabilities: np.ndarray  # (cells, fates)
     weights: np.ndarray
     shares: pd.Series  # the mean probability, by name
-    details: dict[str, Any]
+    details: FatesDetails
 
     @property
     def word(self) -> str:
-        return "origin" if self.details["end"] < self.details["starts"][0] else "fate"
+        return self.details.word
 
 
-def read_fates(result: ad.AnnData, condition: str | None = None) -> dict[Arm, Fates]:
+def read_fates(result: ad.AnnData, condition: str | None = None) -> dict[Condition, Fates]:
     return {arm: _of_arm(part) for arm, part in only(split_arms(result), condition).items()}
 
 
 def _of_arm(result: ad.AnnData) -> Fates:
-    details, values = details_of(result), np.asarray(result.obsm[keys.FATES])
+    details, values = fates_details(result), np.asarray(result.obsm[keys.FATES])
     weights = result.obs[keys.WEIGHT].to_numpy()
-    shares = pd.Series(weights @ values / max(weights.sum(), 1e-300), details["labels"])
-    return Fates(own_cells(result), values, weights, shares, details)
+    shares = pd.Series(weights @ values / max(weights.sum(), 1e-300), details.labels)
+    return Fates(rows_as_course(result), values, weights, shares, details)
 
 
-def reached(arms: Mapping[Arm, Fates]) -> list[str]:
+def reached(arms: Mapping[Condition, Fates]) -> list[str]:
     """The fates that have a share to speak of in some condition, the likeliest first."""
     shares = pd.concat([one.shares for one in arms.values()], axis=1).max(axis=1)
     shares = shares.sort_values(ascending=False, kind="stable")
@@ -109,7 +111,7 @@ def _placed(fates: Fates, data: PlotData, most: int) -> tuple[np.ndarray, np.nda
     return data.points_of(fates.cells.take(rows), len(rows)).points, fates.probabilities[rows]
 
 
-def draw_likeliest(arms: Mapping[Arm, Fates], data: PlotData, ax: Target = None) -> Figure:
+def draw_likeliest(arms: Mapping[Condition, Fates], data: PlotData, ax: Target = None) -> Figure:
     panels, names = map_panels(data, [arm_title(arm) for arm in arms], ax, 3), reached(arms)
     for axes, (arm, one) in zip(panels.axes, arms.items(), strict=True):
         points, values = _placed(one, data, _MOST_CELLS // len(arms))
@@ -120,9 +122,9 @@ def draw_likeliest(arms: Mapping[Arm, Fates], data: PlotData, ax: Target = None)
         draw_background(axes, data)
         size = point_size(axes, (len(points) + len(data.background)) // 2)
         if (
-            len(one.details["starts"]) > 1
+            len(one.details.starts) > 1
         ):  # then only the cells at the end are missing, whose fate is their label
-            ended = data.drawn[arm].times == one.details["end"]
+            ended = data.drawn[arm].times == one.details.end
             draw_points(
                 axes, data.points[arm][ended], size, c=data.palette.of(labels_of(data.drawn[arm])[ended])
             )
@@ -134,7 +136,7 @@ def draw_likeliest(arms: Mapping[Arm, Fates], data: PlotData, ax: Target = None)
 
 
 def draw_probabilities(
-    arms: Mapping[Arm, Fates], data: PlotData, names: Sequence[str], ax: Target = None
+    arms: Mapping[Condition, Fates], data: PlotData, names: Sequence[str], ax: Target = None
 ) -> Figure:
     """A fate's conditions stand side by side."""
     titles = [
@@ -197,7 +199,7 @@ def _means_by_label(fates: Fates) -> pd.DataFrame:
     )
 
 
-def draw_by_label(arms: Mapping[Arm, Fates], ax: Target = None) -> Figure:
+def draw_by_label(arms: Mapping[Condition, Fates], ax: Target = None) -> Figure:
     shown = set(reached(arms)[:MOST_LABELS])
     names = [
         name for name in dict.fromkeys(n for one in arms.values() for n in one.shares.index) if name in shown

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from gsbcli.data.experiment import Condition
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.velocity import velocities
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, name_groups, point_size
 from gsbcli.pl.palette import present_in
 from gsbcli.pl.panels import Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm, PlotData, labels_of
+from gsbcli.pl.plot_data import PlotData, labels_of
 from gsbcli.pl.sources import Source, models_of, open_result, plot_data
 from gsbcli.pl.streamlines import draw_streamlines
 from gsbcli.pl.style import styled
@@ -52,7 +53,7 @@ def flow(
         return draw_flow(models_of(result.adata, condition), cells, ax)
 
 
-def draw_flow(models: Mapping[Arm, Model], data: PlotData, ax: Target = None) -> Figure:
+def draw_flow(models: Mapping[Condition, Model], data: PlotData, ax: Target = None) -> Figure:
     panels = map_panels(data, [arm_title(arm) for arm in models], ax, 3)
     present = present_in(labels_of(data.drawn[arm]) for arm in models)
     named, rest = data.palette.shown(present)

@@ -10,8 +10,9 @@ from matplotlib.collections import PathCollection
 from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.panels import Panels, Target, grid_shape
-from gsbcli.pl.plot_data import Arm, PlotData, limits_of
+from gsbcli.pl.plot_data import PlotData, limits_of
 from gsbcli.pl.style import FAINT, SOFT, short, spaced, text_inches
 
 _WIDTH, _LARGEST = 8.6, 4.6  # inches, of all panels and of one
@@ -75,7 +76,7 @@ def _name_axes(axes: Axes, names: Sequence[str]) -> None:
         axes.annotate(name, (0, 0), offset, size="small", color=SOFT, rotation=turn, va="bottom", **look)
 
 
-def arm_title(arm: Arm) -> str:
+def arm_title(arm: Condition) -> str:
     return "" if arm is None else short(arm)
 
 

@@ -7,13 +7,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.neighbours import subsample
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels
 from gsbcli.pl.palette import present_in
 from gsbcli.pl.panels import Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import PredictedPaths, paths_of, tracks
 from gsbcli.pl.sources import Source, open_result, plot_data
 from gsbcli.pl.style import INK, styled
@@ -55,7 +56,7 @@ def paths(
         return draw_paths(paths_of(result, cells), cells, ax)
 
 
-def draw_paths(arms: Mapping[Arm, PredictedPaths], data: PlotData, ax: Target = None) -> Figure:
+def draw_paths(arms: Mapping[Condition, PredictedPaths], data: PlotData, ax: Target = None) -> Figure:
     if any(len(one.stops) < 2 for one in arms.values()):
         raise UsageError("The prediction has one time only. `to=` of `gsbcli.predict` takes several.")
     every = [stop.points for one in arms.values() for stop in one.snapshots.values()]

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.experiment import Condition
 from gsbcli.neighbours import subsample
 from gsbcli.pl.basis import Basis, CellMap, axis_title
 from gsbcli.pl.palette import Palette
 from gsbcli.pl.style import spaced
 
-Arm = str | None  # a condition; None where there are none
 _MOST_CELLS, _MOST_TIMES, _MOST_AXES = 12_000, 120, 4
 
 
@@ -54,7 +54,7 @@ class PlotData:
 
     def __init__(
         self,
-        arms: Mapping[Arm, TimeCourse],
+        arms: Mapping[Condition, TimeCourse],
         basis: Basis | None,
         colours: Mapping[str, str],
         seed: int,
@@ -136,7 +136,7 @@ class PlotData:
         )
 
     @cached_property
-    def points(self) -> dict[Arm, np.ndarray]:
+    def points(self) -> dict[Condition, np.ndarray]:
         """Of the cells in `drawn`."""
         return {arm: self.place(one.coordinates, one.times, one.names) for arm, one in self.drawn.items()}
 
@@ -150,7 +150,7 @@ class PlotData:
         covered = 2 * sum(len(course.times) for course in self.arms.values()) > len(self.basis.points)
         return own if covered else np.concatenate([own, points[np.isfinite(points).all(axis=1)]])
 
-    def snapshots(self, arm: Arm) -> dict[float, SnapshotPoints]:
+    def snapshots(self, arm: Condition) -> dict[float, SnapshotPoints]:
         drawn, totals = self.drawn[arm], pd.Series(self.arms[arm].times).value_counts()
         return {
             time: SnapshotPoints(

@@ -5,11 +5,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import present_in
 from gsbcli.pl.panels import Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm, PlotData, SnapshotPoints
+from gsbcli.pl.plot_data import PlotData, SnapshotPoints
 from gsbcli.pl.predicted import PredictedPaths, paths_of
 from gsbcli.pl.sources import Source, open_result, plot_data
 from gsbcli.pl.style import SOFT, spaced, styled
@@ -48,7 +49,7 @@ def populations(
     cells = plot_data(result, data, basis, condition, seed)
     predicted = paths_of(result, cells) if result.kind == "prediction" else {}
     with styled(ax):
-        return draw_populations(cells, predicted, result.details.get("held_out", []), ax)
+        return draw_populations(cells, predicted, result.details.held_out, ax)
 
 
 def _columns(observed: set[float], predicted: set[float], held_out: Sequence[float]) -> list[float]:
@@ -63,9 +64,12 @@ def _columns(observed: set[float], predicted: set[float], held_out: Sequence[flo
 
 
 def draw_populations(
-    data: PlotData, predicted: Mapping[Arm, PredictedPaths], held_out: Sequence[float], ax: Target = None
+    data: PlotData,
+    predicted: Mapping[Condition, PredictedPaths],
+    held_out: Sequence[float],
+    ax: Target = None,
 ) -> Figure:
-    rows: dict[tuple[Arm, str], dict[float, SnapshotPoints]] = {}
+    rows: dict[tuple[Condition, str], dict[float, SnapshotPoints]] = {}
     for arm in data.arms:
         rows |= {(arm, "observed"): data.snapshots(arm)} if data.is_observed else {}
         rows |= {(arm, "predicted"): predicted[arm].snapshots} if arm in predicted else {}

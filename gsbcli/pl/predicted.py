@@ -1,8 +1,7 @@
 """The predicted paths that figures show: read from a prediction, or simulated from a model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import anndata as ad
 import h5py
@@ -11,12 +10,14 @@ import pandas as pd
 
 from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
+from gsbcli.data.details import Details
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler
 from gsbcli.neighbours import LabelClassifier, subsample
-from gsbcli.pl.plot_data import Arm, PlotData, SnapshotPoints, label_shares, no_labels
+from gsbcli.pl.plot_data import PlotData, SnapshotPoints, label_shares, no_labels
 from gsbcli.pl.sources import Result, models_of
 from gsbcli.pl.style import spaced
 
@@ -41,7 +42,7 @@ class PredictedPaths:
         return {time: stops[time] for time in sorted(stops, reverse=max(stops) <= self.start)}
 
 
-def paths_of(result: Result, data: PlotData) -> dict[Arm, PredictedPaths]:
+def paths_of(result: Result, data: PlotData) -> dict[Condition, PredictedPaths]:
     """A prediction may have millions of rows, so of a file only the coordinates that are drawn are read."""
     details = result.details
     if result.kind == "model":
@@ -49,18 +50,18 @@ def paths_of(result: Result, data: PlotData) -> dict[Arm, PredictedPaths]:
             arm: _simulate(model, data) for arm, model in models_of(result.adata).items() if arm in data.arms
         }
     if result.path is None:
-        return _by_arm(result.adata.obs, np.asarray(result.adata.obsm[details["use_rep"]]), details, data)
+        return _by_arm(result.adata.obs, np.asarray(result.adata.obsm[details.use_rep]), details, data)
     with reading(result.path), h5py.File(result.path, "r") as file:
         columns = (keys.TIME, keys.WEIGHT, keys.SOURCE, keys.LABEL, keys.CONDITION)
         obs = pd.DataFrame(
             {name: ad.io.read_elem(file["obs"][name]) for name in columns if name in file["obs"]}
         )
-        return _by_arm(obs, file["obsm"][details["use_rep"]], details, data)
+        return _by_arm(obs, file["obsm"][details.use_rep], details, data)
 
 
 def _by_arm(
-    obs: pd.DataFrame, stored: Any, details: Mapping[str, Any], data: PlotData
-) -> dict[Arm, PredictedPaths]:
+    obs: pd.DataFrame, stored: Any, details: Details, data: PlotData
+) -> dict[Condition, PredictedPaths]:
     paths = {}
     for arm in data.arms:
         rows = np.arange(len(obs)) if arm is None else np.flatnonzero(obs[keys.CONDITION] == arm)
@@ -70,7 +71,7 @@ def _by_arm(
 
 
 def _of_arm(
-    obs: pd.DataFrame, rows: np.ndarray, stored: Any, details: Mapping[str, Any], data: PlotData, arm: Arm
+    obs: pd.DataFrame, rows: np.ndarray, stored: Any, details: Details, data: PlotData, arm: Condition
 ) -> PredictedPaths:
     times = obs[keys.TIME].to_numpy()[rows]
     labels = pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else no_labels(len(obs))
@@ -90,15 +91,15 @@ def _of_arm(
         time: SnapshotPoints(own, labels[at[few]], len(at))
         for (time, at), own in zip(stops.items(), points, strict=True)
     }
-    course, start, origins = data.arms[arm], details["start"], None
+    course, start, origins = data.arms[arm], cast(float, details.start), None
     found = course.names.get_indexer(pd.Index(obs[keys.SOURCE].iloc[first[few]].astype(object)))
-    if arm is not None and not details["subset"] and (found >= 0).all():
+    if arm is not None and not details.subset and (found >= 0).all():
         start = float(course.times[found[0]])  # conditions may start at different times
     if (found >= 0).all() and (course.times[found] == start).all():
         origins = data.points_of(course.take(found), len(first))
     return PredictedPaths(
         start,
-        not details["subset"],
+        not details.subset,
         snapshots,
         origins,
         label_shares(labels[rows], times, obs[keys.WEIGHT].to_numpy()[rows]),

@@ -13,22 +13,29 @@ import pandas as pd
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
-from gsbcli.data.names import unique_names
+from gsbcli.data.details import Details, FatesDetails
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.arms import split_arms
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of, set_record
 from gsbcli.io.artifacts.kinds import read_record
+from gsbcli.io.artifacts.provenance import (
+    belongs,
+    details_with_witnesses,
+    find_source_cells,
+    find_source_model,
+    has_changed,
+)
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.cells import course_of, data_settings
 from gsbcli.io.conditions import split_course
-from gsbcli.io.provenance import find_source_cells, find_source_model, has_changed, landmarks
 from gsbcli.log import silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
 from gsbcli.pl.basis import Basis, embedding_as_basis, find_basis
 from gsbcli.pl.palette import users_colours
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 
 Source: TypeAlias = ad.AnnData | str | PathLike[str]
 _RESULTS = ("model", "prediction", "fates", "generated", "checkpoint")
@@ -39,7 +46,11 @@ class Result:
     adata: ad.AnnData  # of a prediction's file, only the record
     path: Path | None
     kind: str  # "cells" for any AnnData that is not a later result
-    details: dict[str, Any]
+    details: Details
+
+    @property
+    def fate_names(self) -> list[str]:
+        return self.details.labels if isinstance(self.details, FatesDetails) else []
 
 
 def open_result(source: Source, *kinds: str) -> Result:
@@ -62,8 +73,7 @@ def open_result(source: Source, *kinds: str) -> Result:
         set_record(adata := ad.AnnData(), record)
     else:
         adata = read_h5ad(path, expression=False)
-    read_with = {"data": record["settings"]["data"]} if kind == "model" else {}
-    return Result(adata, path, kind, read_with | (record.get("details") or {}))
+    return Result(adata, path, kind, details_with_witnesses(adata))
 
 
 def open_data(data: Source | None, result: Result | None = None) -> Result | None:
@@ -75,20 +85,10 @@ def open_data(data: Source | None, result: Result | None = None) -> Result | Non
     if not result.path or not (path := find_source_cells(result.path)):
         return None
     cells = open_result(path, "cells")
-    if belongs(result, cells.adata):
+    if belongs(result.details, cells.adata):
         return cells
     warn(f"{path} is no longer what {result.path.name} was made from, so its map and colours are not used.")
     return None
-
-
-def belongs(result: Result, cells: ad.AnnData) -> bool:
-    """Whether `cells` has the cells of the result's model, where they were."""
-    details = result.details
-    if result.kind == "model":
-        marks = [landmarks(own_cells(part)) for part in split_arms(result.adata).values()]
-        details = details | {"landmarks": {name: place for some in marks for name, place in some.items()}}
-    names = cells.obs_names if cells.obs_names.is_unique else unique_names(cells.obs_names)
-    return all(name in names for name in details["landmarks"]) and not has_changed(details, cells)
 
 
 def chosen(asked: str | Sequence[str], known: Iterable[Any], argument: str) -> list[str]:
@@ -104,7 +104,7 @@ def chosen(asked: str | Sequence[str], known: Iterable[Any], argument: str) -> l
     return list(dict.fromkeys(names))
 
 
-def only(arms: Mapping[Arm, Any], condition: str | None) -> dict[Arm, Any]:
+def only(arms: Mapping[Condition, Any], condition: str | None) -> dict[Condition, Any]:
     return (
         dict(arms)
         if condition is None
@@ -112,13 +112,13 @@ def only(arms: Mapping[Arm, Any], condition: str | None) -> dict[Arm, Any]:
     )
 
 
-def models_of(model: ad.AnnData, condition: str | None = None) -> dict[Arm, Model]:
+def models_of(model: ad.AnnData, condition: str | None = None) -> dict[Condition, Model]:
     return {arm: model_from_adata(part) for arm, part in only(split_arms(model), condition).items()}
 
 
-def own_cells(result: ad.AnnData) -> TimeCourse:
+def rows_as_course(result: ad.AnnData) -> TimeCourse:
     """The rows of a model, of fates or of a prediction."""
-    obs, rep = result.obs, details_of(result)["use_rep"]
+    obs, rep = result.obs, details_of(result).use_rep
     labels = pd.Categorical(obs[keys.LABEL]) if keys.LABEL in obs else None
     return TimeCourse(
         result.obs_names, np.asarray(result.obsm[rep]), obs[keys.TIME].to_numpy(float), rep, labels
@@ -127,12 +127,12 @@ def own_cells(result: ad.AnnData) -> TimeCourse:
 
 def colours_of(result: Result | None, cells: Result | None) -> dict[str, str]:
     sources = [one for one in (cells, result) if one]
-    columns = [*(one.details.get("label_key") for one in sources), keys.LABEL, keys.FATE]
+    columns = [*(one.details.label_key for one in sources), keys.LABEL, keys.FATE]
     return users_colours([one.adata for one in sources], columns)
 
 
 def condition_colours(cells: Result | None) -> dict[str, str]:
-    return users_colours([cells.adata], [keys.CONDITION, cells.details.get("condition_key")]) if cells else {}
+    return users_colours([cells.adata], [keys.CONDITION, cells.details.condition_key]) if cells else {}
 
 
 def plot_data(
@@ -159,7 +159,8 @@ def gather(
             else result.adata
         )
         arms, is_observed = _own_arms(whole), result.kind != "prediction"
-    arms = {arm: one for arm, one in arms.items() if arm in result.details.get("conditions", [arm])}
+    if result.details.conditions:
+        arms = {arm: one for arm, one in arms.items() if arm in result.details.conditions}
     arms = dict(list(only(arms, condition).items())[:most_arms])
     rep = next(iter(arms.values())).rep
     found = find_basis((cells or result).adata, basis, rep)
@@ -167,26 +168,26 @@ def gather(
         _check_overlap(found, arms, rep)
     elif is_observed:
         found = embedding_as_basis(list(arms.values()))
-    more = [*result.details.get("labels", ()), *more_labels]
+    more = [*result.fate_names, *more_labels]
     return PlotData(arms, found, colours_of(result, cells), seed, more, is_observed)
 
 
-def _own_arms(result: ad.AnnData) -> dict[Arm, TimeCourse]:
-    return {arm: own_cells(part) for arm, part in split_arms(result).items()}
+def _own_arms(result: ad.AnnData) -> dict[Condition, TimeCourse]:
+    return {arm: rows_as_course(part) for arm, part in split_arms(result).items()}
 
 
-def _observed(result: Result, cells: Result | None) -> dict[Arm, TimeCourse] | None:
+def _observed(result: Result, cells: Result | None) -> dict[Condition, TimeCourse] | None:
     """None where the result's own cells must serve."""
     if result.kind == "cells":
-        return _arms_in(result, {})
+        return _arms_in(result, None)
     if result.kind != "model" and result.path and (path := find_source_model(result.path)):
         model = open_result(path, "model")
         if not has_changed(result.details, model.adata):
             return _observed(model, cells) or _own_arms(model.adata)
-    if cells is None or (cells.kind == "cells" and result.kind == "model" and not result.details["held_out"]):
+    if cells is None or (cells.kind == "cells" and result.kind == "model" and not result.details.held_out):
         return None
-    if result.details["use_rep"] in cells.adata.obsm or cells.adata.X is not None:
-        if belongs(result, cells.adata):
+    if result.details.use_rep in cells.adata.obsm or cells.adata.X is not None:
+        if belongs(result.details, cells.adata):
             try:
                 return _own_arms(cells.adata) if cells.kind == "model" else _arms_in(cells, result.details)
             except GsbError:
@@ -199,30 +200,26 @@ def _observed(result: Result, cells: Result | None) -> dict[Arm, TimeCourse] | N
     if result.kind == "prediction":
         raise UsageError(
             "`data=` is not what the model was fitted on, so predicted cells cannot be placed among its "
-            f"cells. Give the cells that have the model's {result.details['use_rep']!r}."
+            f"cells. Give the cells that have the model's {result.details.use_rep!r}."
         )
     return None
 
 
-def _arms_in(cells: Result, details: Mapping[str, Any]) -> dict[Arm, TimeCourse]:
-    """Read as the model read them, whose `details` these are."""
-    used = {key: details.get(key) for key in ("use_rep", "n_dims", "label_key", "condition_key")}
-    if details:
-        used |= {
-            "condition_key": used["condition_key"] or "",
-            "shared_start": bool(details.get("shared_start")),
-        }
-    settings = DataSettings.model_validate(
-        details.get("data", {}) | used | {"condition": None, "replicate_key": ""}
-    )
+def _arms_in(cells: Result, fitted: Details | None) -> dict[Condition, TimeCourse]:
+    """Read as a model read them, if its details are given."""
+    used: dict[str, Any] = {}
+    if fitted:
+        used = fitted.data | fitted.model_dump(include={"use_rep", "n_dims", "label_key", "shared_start"})
+        used["condition_key"] = fitted.condition_key or ""
+    settings = DataSettings.model_validate(used | {"condition": None, "replicate_key": ""})
     with silenced():
         course, kept = course_of(cells.adata, settings)
     arms = split_course(course, cells.adata.obs[kept], data_settings(cells.adata, settings))
-    times = [*details["times"], *details["held_out"]] if details else course.snapshot_times
+    times = [*fitted.times, *fitted.held_out] if fitted else course.snapshot_times
     return {arm: one.take(np.isin(one.times, times)) for arm, one in arms.items()}
 
 
-def _check_overlap(basis: Basis, arms: Mapping[Arm, TimeCourse], rep: str) -> None:
+def _check_overlap(basis: Basis, arms: Mapping[Condition, TimeCourse], rep: str) -> None:
     known = np.concatenate([np.isfinite(basis.of(course.names)).all(axis=1) for course in arms.values()])
     if known.mean() < 0.5:
         raise UsageError(

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.files import check_input
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.sources import only
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -66,8 +66,8 @@ def _without_guards(block: pd.DataFrame) -> pd.DataFrame:
     return block
 
 
-def by_condition(table: pd.DataFrame, condition: str | None = None) -> dict[Arm, pd.DataFrame]:
-    arms: dict[Arm, pd.DataFrame] = {None: table} if len(table) else {}
+def by_condition(table: pd.DataFrame, condition: str | None = None) -> dict[Condition, pd.DataFrame]:
+    arms: dict[Condition, pd.DataFrame] = {None: table} if len(table) else {}
     if "condition" in table:
         arms = {str(name): rows for name, rows in table.groupby("condition", sort=False, observed=True)}
     return only(arms, condition)

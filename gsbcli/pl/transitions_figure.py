@@ -11,13 +11,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.log import warn
 from gsbcli.pl.maps import apart, arm_title, write_over
 from gsbcli.pl.palette import Palette
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.sources import Source, colours_of, open_data, open_result
 from gsbcli.pl.style import styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, is_table, read_table
@@ -55,7 +55,7 @@ def transitions(
         names, colours = table["to_label"].unique().tolist(), colours_of(None, open_data(data))
     else:
         result = open_result(fates, "fates")
-        table, names = result.adata.uns[keys.TRANSITIONS], result.details["labels"]
+        table, names = result.adata.uns[keys.TRANSITIONS], result.fate_names
         colours = colours_of(result, open_data(data, result))
     arms = {arm: neighbouring(rows) for arm, rows in by_condition(table, condition).items()}
     if not arms:
@@ -87,7 +87,7 @@ class _Sankey:
     tops: np.ndarray
 
 
-def draw_transitions(arms: Mapping[Arm, pd.DataFrame], palette: Palette, ax: Target = None) -> Figure:
+def draw_transitions(arms: Mapping[Condition, pd.DataFrame], palette: Palette, ax: Target = None) -> Figure:
     every = pd.concat(arms.values())
     every = every[every["share"] >= min(_LEAST_RIBBON, every["share"].max())]
     named, rest = palette.shown([*every["from_label"], *every["to_label"]])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import split_contents
 from gsbcli.io.artifacts.yaml_files import read_artifact
@@ -15,7 +16,6 @@ from gsbcli.pl.maps import arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.parameters import documented
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.sources import only
 from gsbcli.pl.style import BLUE, GREY, INK, VERMILION, spaced, styled
 
@@ -68,18 +68,18 @@ def validation(
     raise UsageError("No time was compared with observed cells, so there is nothing to draw.")
 
 
-def entries_by_arm(entries: Sequence[Entry]) -> dict[Arm, list[Entry]]:
-    arms: dict[Arm, list[Entry]] = {}
+def entries_by_arm(entries: Sequence[Entry]) -> dict[Condition, list[Entry]]:
+    arms: dict[Condition, list[Entry]] = {}
     for entry in entries:
         arms.setdefault(entry.get("condition"), []).append(entry)
     return arms
 
 
-def clones_by_arm(validation: Mapping[str, Any]) -> dict[Arm, Entry]:
+def clones_by_arm(validation: Mapping[str, Any]) -> dict[Condition, Entry]:
     return {arm: own["clones"] for arm, own in split_contents(validation).items() if own.get("clones")}
 
 
-def draw_distances(arms: Mapping[Arm, Sequence[Entry]], ax: Target = None) -> Figure:
+def draw_distances(arms: Mapping[Condition, Sequence[Entry]], ax: Target = None) -> Figure:
     shown = {arm: spaced(entries, MOST_TIMES) for arm, entries in arms.items()}
     width = float(np.clip(0.6 * max(map(len, shown.values())), 1.8, 3.5))
     panels = Panels(2 * len(arms), ax, (width, 2.3), 2, below=0.62)
@@ -120,7 +120,7 @@ def draw_distances(arms: Mapping[Arm, Sequence[Entry]], ax: Target = None) -> Fi
     return panels.figure
 
 
-def draw_clones(arms: Mapping[Arm, Entry], ax: Target = None) -> Figure:
+def draw_clones(arms: Mapping[Condition, Entry], ax: Target = None) -> Figure:
     panels = Panels(len(arms), ax, (3.4, 2.2), 2, below=0.62)
     for axes, (arm, clones) in zip(panels.axes, arms.items(), strict=True):
         scores = sorted(clones["scores"], key=lambda score: score["noise"])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gsbcli.io.artifacts.arms import split_contents
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.pl.validation_figure import (
     MOST_TIMES,
     Entry,
@@ -11,7 +12,6 @@ from gsbcli.pl.validation_figure import (
     draw_distances,
     entries_by_arm,
 )
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import PageSection, PageTable, arms_table, picture
 from gsbcli.report.verdict import judged_times
 

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 
+from gsbcli.data.experiment import Condition
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.pl.composition_figure import draw_composition
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import PredictedPaths
 from gsbcli.pl.validation_figure import entries_by_arm
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import PageSection, arms_table, picture
 
 NEEDS_LABELS = "This needs cell labels. Give `--label-key`; `gsb annotate` can make labels."
 
 
 def composition_section(
-    data: PlotData | None, paths: Mapping[Arm, PredictedPaths], folder: Folder
+    data: PlotData | None, paths: Mapping[Condition, PredictedPaths], folder: Folder
 ) -> PageSection:
     section = PageSection("composition", "Composition")
     if data is not None and data.has_labels:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.pl.comparison_figure import (
     condition_palette,
     draw_distances,
@@ -12,7 +13,6 @@ from gsbcli.pl.comparison_figure import (
 )
 from gsbcli.pl.conditions_figure import draw_conditions
 from gsbcli.pl.plot_data import PlotData
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import PageSection, picture, table
 
 _SHARES = (

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.pl.drivers_figure import (
     MOST_PANELS,
     SIGNIFICANT,
@@ -15,7 +16,6 @@ from gsbcli.pl.drivers_figure import (
 )
 from gsbcli.pl.style import short
 from gsbcli.pl.tables import by_condition
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import PageSection, arms_table, picture
 
 

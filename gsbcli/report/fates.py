@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.fates_figure import (
     MOST_LABELS,
     MOST_MAPS,
@@ -15,7 +16,7 @@ from gsbcli.pl.fates_figure import (
     draw_probabilities,
     reached,
 )
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.style import percent, short
 from gsbcli.report.parts import PageSection, arms_table, of_arm, picture
 
@@ -25,13 +26,13 @@ _MEANINGS = {
 }
 
 
-def fates_section(arms: Mapping[Arm, Fates], data: PlotData) -> PageSection:
+def fates_section(arms: Mapping[Condition, Fates], data: PlotData) -> PageSection:
     first, names = next(iter(arms.values())), reached(arms)
     word = first.word
     section = PageSection("fates", f"{word.title()}s", _lead(arms))
     for arm, one in arms.items():
         section.notes += [of_arm(arm, note) for note in _notes(one)]
-        section.warnings += [of_arm(arm, short(text, 600)) for text in one.details.get("warnings") or ()]
+        section.warnings += [of_arm(arm, short(text, 600)) for text in one.details.warnings]
 
     caption = f"Each cell in the colour of its likeliest {word}, and paler where another is nearly as likely."
     caption += " The legend gives the mean probabilities." * (len(arms) == 1)
@@ -51,24 +52,22 @@ def fates_section(arms: Mapping[Arm, Fates], data: PlotData) -> PageSection:
     return section
 
 
-def _lead(arms: Mapping[Arm, Fates]) -> str:
+def _lead(arms: Mapping[Condition, Fates]) -> str:
     first = next(iter(arms.values()))
-    details, ends = first.details, {one.details["end"] for one in arms.values()}
-    method = (
-        f"{details['samples']:,} paths each" if details.get("samples") else "the couplings between snapshots"
-    )
+    details, ends = first.details, {one.details.end for one in arms.values()}
+    method = f"{details.samples:,} paths each" if details.samples else "the couplings between snapshots"
     return (
         f"The probability of {'having had' if first.word == 'origin' else 'having'} each label at "
-        + (f"time {details['end']:g}" if len(ends) == 1 else "each condition's last time")
+        + (f"time {details.end:g}" if len(ends) == 1 else "each condition's last time")
         + f", for {sum(len(one.weights) for one in arms.values()):,} cells, "
-        + f"from {method} at noise {details['noise']:.3g}."
+        + f"from {method} at noise {details.noise:.3g}."
     )
 
 
 def _notes(fates: Fates) -> list[str]:
     details = fates.details
-    notes = [short(details["proportions_reason"], 600)] if details.get("proportions_reason") else []
-    if terminal := details.get("terminal"):
+    notes = [short(details.proportions_reason, 600)] if details.proportions_reason else []
+    if terminal := details.terminal:
         notes.append(f"Cells of these terminal labels stay what they are: {short(', '.join(terminal), 400)}.")
     for name, meaning in _MEANINGS.items():
         if fates.word == "fate" and fates.shares.get(name, 0) > 0:

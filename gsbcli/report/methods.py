@@ -6,12 +6,12 @@ from typing import Any
 import anndata as ad
 
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.model.fitted import Model
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.qc_figure import qc_figure
 from gsbcli.pl.style import short, spaced
 from gsbcli.pl.training_figure import draw_training
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import PageSection, arms_table, of_arm, picture, table
 
 _MOST_QC_TIMES, _MOST_INTERVALS, _MOST_NOTES = 30, 12, 10
@@ -47,7 +47,7 @@ def qc_section(cells: ad.AnnData | None) -> PageSection:
     return section
 
 
-def training_section(models: Mapping[Arm, Model]) -> PageSection:
+def training_section(models: Mapping[Condition, Model]) -> PageSection:
     section = PageSection("training", "Training")
     histories = {
         arm: one.history for arm, one in models.items() if one.history is not None and len(one.history)

@@ -7,10 +7,12 @@ import jinja2
 from markupsafe import Markup
 
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError
+from gsbcli.io.artifacts.folder import MOST_ARMS, Folder
 from gsbcli.model.fitted import Model
 from gsbcli.pl.fates_figure import Fates, reached, read_fates
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import paths_of
 from gsbcli.pl.sources import Result, condition_colours, gather, models_of, open_data, open_result
 from gsbcli.pl.style import short, styled
@@ -20,7 +22,6 @@ from gsbcli.report.composition import NEEDS_LABELS, composition_section
 from gsbcli.report.conditions import conditions_section
 from gsbcli.report.drivers import drivers_section
 from gsbcli.report.fates import fates_section
-from gsbcli.report.folder import MOST_ARMS, Folder
 from gsbcli.report.methods import qc_section, settings_section, training_section
 from gsbcli.report.parts import PageSection
 from gsbcli.report.populations import paths_section, populations_section
@@ -41,7 +42,7 @@ def render_page(folder: Folder, basis: str | None, seed: int) -> str:
     models = folder.first_arms(models_of(model.adata)) if model else {}
     paths = paths_of(prediction, data) if prediction and data else {}
     every_fate = read_fates(fates.adata) if fates else {}
-    held_out = source.details.get("held_out", []) if source else []
+    held_out = source.details.held_out if source else []
     has_arms = "comparison" in folder.results or (data is not None and None not in data.arms)
     with styled():
         sections = [
@@ -83,11 +84,15 @@ def _plot_data(
         with suppress(GsbError):  # cells without an embedding still have their quality control
             return gather(source, cells, basis, None, seed, most_arms=MOST_ARMS)
         return None
-    return gather(source, cells, basis, None, seed, fates.details["labels"] if fates else (), MOST_ARMS)
+    return gather(source, cells, basis, None, seed, fates.fate_names if fates else (), MOST_ARMS)
 
 
 def _fate_sections(
-    folder: Folder, fates: Result | None, arms: Mapping[Arm, Fates], data: PlotData | None, has_genes: bool
+    folder: Folder,
+    fates: Result | None,
+    arms: Mapping[Condition, Fates],
+    data: PlotData | None,
+    has_genes: bool,
 ) -> list[PageSection]:
     if fates is None or data is None:
         absent = NEEDS_LABELS if data and not data.has_labels else "`gsb fates` adds this."
@@ -111,7 +116,7 @@ def _warnings(folder: Folder) -> list[str]:
     return [short(line, 300) for line in folder.mismatches] + [more] * (count > MOST_ARMS)
 
 
-def _facts(data: PlotData | None, models: Mapping[Arm, Model]) -> list[tuple[str, str]]:
+def _facts(data: PlotData | None, models: Mapping[Condition, Model]) -> list[tuple[str, str]]:
     if data is None or not data.is_observed:
         return []
     courses, model = list(data.arms.values()), next(iter(models.values()), None)
@@ -127,7 +132,9 @@ def _facts(data: PlotData | None, models: Mapping[Arm, Model]) -> list[tuple[str
         (str(len({name for one in data.composition.values() for name in one})), "labels")
     ] * data.has_labels
     return facts + (
-        [(model.details["trainer"], "trainer"), (f"{model.noise:.3g}", "noise of the paths")] if model else []
+        [(str(model.details.trainer), "trainer"), (f"{model.noise:.3g}", "noise of the paths")]
+        if model
+        else []
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gsbcli.pl.plot_data import Arm
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.style import short
 
 # Only the six maps come near this size, so it and the caps on tables keep a page under 10 MB.
@@ -52,7 +52,9 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
     return PageTable(title, columns, [[_cell(value) for value in row] for row in every[:_MOST_ROWS]], numeric)
 
 
-def arms_table(title: str, columns: Sequence[str], rows: Mapping[Arm, Iterable[Sequence[Any]]]) -> PageTable:
+def arms_table(
+    title: str, columns: Sequence[str], rows: Mapping[Condition, Iterable[Sequence[Any]]]
+) -> PageTable:
     """With a first column for the condition, if there are any."""
     if None in rows:
         return table(title, columns, rows[None])
@@ -65,7 +67,7 @@ def _cell(value: Any) -> str:
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else short(value, 160)
 
 
-def of_arm(arm: Arm, text: str) -> str:
+def of_arm(arm: Condition, text: str) -> str:
     return text if arm is None else f"{short(arm, 60)}: {text}"
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
+from gsbcli.data.experiment import Condition
 from gsbcli.model.fitted import Model
 from gsbcli.pl.flow_figure import draw_flow
 from gsbcli.pl.paths_figure import draw_paths
-from gsbcli.pl.plot_data import Arm, PlotData
+from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.populations_figure import draw_populations
 from gsbcli.pl.predicted import PredictedPaths
 from gsbcli.pl.style import short
@@ -16,7 +17,7 @@ _PREDICT = "`gsb fit` and then `gsb predict` add predicted cells and their paths
 
 
 def populations_section(
-    data: PlotData | None, paths: Mapping[Arm, PredictedPaths], held_out: Sequence[float]
+    data: PlotData | None, paths: Mapping[Condition, PredictedPaths], held_out: Sequence[float]
 ) -> PageSection:
     section = PageSection("populations", "Populations")
     if data is None:
@@ -43,7 +44,7 @@ def populations_section(
 
 
 def paths_section(
-    data: PlotData | None, models: Mapping[Arm, Model], paths: Mapping[Arm, PredictedPaths]
+    data: PlotData | None, models: Mapping[Condition, Model], paths: Mapping[Condition, PredictedPaths]
 ) -> PageSection:
     section = PageSection("paths", "Flow and paths")
     if data is not None and models:

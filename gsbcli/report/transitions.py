@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.palette import Palette
-from gsbcli.pl.plot_data import Arm
 from gsbcli.pl.style import short
 from gsbcli.pl.transitions_figure import MOST_INTERVALS, draw_transitions, neighbouring
 from gsbcli.report.parts import PageSection, arms_table, picture
@@ -13,7 +13,7 @@ from gsbcli.report.parts import PageSection, arms_table, picture
 _LEAST_LISTED = 0.01
 
 
-def transitions_section(tables: Mapping[Arm, pd.DataFrame], palette: Palette) -> PageSection:
+def transitions_section(tables: Mapping[Condition, pd.DataFrame], palette: Palette) -> PageSection:
     section, arms = (
         PageSection("transitions", "Transitions"),
         {arm: neighbouring(one) for arm, one in tables.items()},

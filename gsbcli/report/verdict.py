@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gsbcli.analysis.evaluation.verdicts import BETTER, NO_BETTER, NOT_TESTED, PARTLY_BETTER, grade, overall
+from gsbcli.data.details import FatesDetails
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import listing
-from gsbcli.pl.plot_data import Arm
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.pl.validation_figure import Entry, clones_by_arm, entries_by_arm
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import of_arm
 
 Point = tuple[str, str]  # a topic, and what is known of it; backticks in that mark code
@@ -36,14 +36,14 @@ def judged_times(folder: Folder) -> list[Entry]:
     return list(folder.content("validation").get("times") or folder.content("metrics").get("times") or [])
 
 
-def find_verdict(folder: Folder, fates: Mapping[Arm, Mapping[str, Any]]) -> Verdict:
+def find_verdict(folder: Folder, fates: Mapping[Condition, FatesDetails]) -> Verdict:
     """`fates` has the details of each condition's fates."""
     entries, validated = judged_times(folder), clones_by_arm(folder.content("validation"))
     word, headline = overall(entries)
     points = [("To test it", _how_to_test(folder))] if word == NOT_TESTED else list(_by_time(entries))
     points += _other_settings(folder)
     points += [_noise(arm, details, validated.get(arm)) for arm, details in folder.first_arms(fates).items()]
-    clones = [*validated.items(), *((arm, one["clones"]) for arm, one in fates.items() if one.get("clones"))]
+    clones = [*validated.items(), *((arm, one.clones.stored()) for arm, one in fates.items() if one.clones)]
     about_clones = [(of_arm(arm, "Clones"), _judged_by_clones(one)) for arm, one in clones]
     if not (failed := [arm for arm, one in clones if not _beats_composition(one)]):
         tone, sign = _LOOKS[word]
@@ -72,7 +72,7 @@ def _judged_by_clones(clones: Entry) -> str:
 
 def _how_to_test(folder: Folder) -> str:
     model = folder.results.get("model")
-    if model and len(model.details["times"]) + len(model.details["held_out"]) < 3:
+    if model and len(model.details.times) + len(model.details.held_out) < 3:
         return (
             "With two time points, none can be left out. `gsb validate --clone-key` can test fates on clones."
         )
@@ -110,22 +110,22 @@ def _other_settings(folder: Folder) -> list[Point]:
     )
 
 
-def _noise(arm: Arm, details: Mapping[str, Any], clones: Entry | None) -> Point:
-    noise = details["noise"]
+def _noise(arm: Condition, details: FatesDetails, clones: Entry | None) -> Point:
+    noise = details.noise
     text = f"The fates assume noise {noise:.3g}"
     if not clones:
         text += ", which snapshots do not determine."
     elif np.isclose(best := clones["recommended_noise"], noise, rtol=1e-3):
         text += ", which the clones recommend."
     else:
-        by_couplings = details.get("method") == "couplings"
+        by_couplings = details.method == "couplings"
         advice = (
             f"Use `gsb fates --fate-noise {best:g}`" if by_couplings else f"Fit again with `--noise {best:g}`"
         )
         text += f", but the clones recommend {best:g}. {advice}."
-    for other in details.get("sensitivity", []):
-        switched = other["share_with_other_top_fate"]
-        text += f" At noise {other['noise']:.3g}, {switched:.0%} of cells change their likeliest fate."
-    if not clones and "sensitivity" not in details:
+    for other in details.sensitivity:
+        switched = other.share_with_other_top_fate
+        text += f" At noise {other.noise:.3g}, {switched:.0%} of cells change their likeliest fate."
+    if not clones and not details.sensitivity:
         text += " `gsb fates --sensitivity` shows how much they move."
     return of_arm(arm, "Noise"), text

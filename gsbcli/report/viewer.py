@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.data import keys
+from gsbcli.data.experiment import Condition
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.palette import COLOURS, present_in
-from gsbcli.pl.plot_data import Arm, PlotData, SnapshotPoints, labels_of, limits_of
+from gsbcli.pl.plot_data import PlotData, SnapshotPoints, labels_of, limits_of
 from gsbcli.pl.predicted import PredictedPaths
 from gsbcli.pl.style import short, spaced
 
@@ -18,7 +19,7 @@ _MOST_NAMES, _MOST_BACKGROUND = 250, 4000
 
 
 def viewer_data(
-    data: PlotData, paths: Mapping[Arm, PredictedPaths], held_out: Sequence[float]
+    data: PlotData, paths: Mapping[Condition, PredictedPaths], held_out: Sequence[float]
 ) -> dict[str, Any]:
     observed = np.concatenate(list(data.points.values()))
     predicted = [cells.points for one in paths.values() for cells in one.snapshots.values()]

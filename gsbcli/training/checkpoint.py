@@ -1,5 +1,6 @@
 """Save a run's state as it goes, and take it up again only for the same data and settings."""
 
+import glob
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,9 @@ import numpy as np
 
 from gsbcli.data import keys
 from gsbcli.errors import GsbError
+from gsbcli.files import is_read_only
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of, set_record, write_h5ad
+from gsbcli.io.artifacts.kinds import peek_record
 from gsbcli.log import logger, note_choice, warn
 from gsbcli.training.state import State
 
@@ -99,3 +102,23 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         nested = isinstance(value, Mapping) and key != "time_map"
         flat |= _flat(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
+
+
+def checkpoints_by_arm(path: Path, arms: list[str | None], resume: bool) -> dict[str | None, Path]:
+    if not resume:  # or a later resume would meet them, and they may be of other settings
+        for stale in set(saved_checkpoints(path)) - {path}:
+            stale.unlink()
+    return {
+        name: path.with_suffix(f".{number}{path.suffix}") if number else path
+        for number, name in enumerate(arms)
+    }
+
+
+def saved_checkpoints(path: Path) -> list[Path]:
+    """Those that exist and may be removed."""
+    found = [path, *path.parent.glob(f"{glob.escape(path.stem)}.[0-9]*{glob.escape(path.suffix)}")]
+    return [
+        one
+        for one in found
+        if one.exists() and peek_record(one).get("kind") == "checkpoint" and not is_read_only(one)
+    ]

@@ -7,23 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import FitSettings, GrowthSettings, ModelSettings, ReferenceSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import SnapshotPair, TimeCourse, fingerprint
+from gsbcli.data.details import Details
+from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
 from gsbcli.growth.estimate import estimate_growth
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots
-from gsbcli.log import logger
+from gsbcli.log import logger, warn
+from gsbcli.model.calibration import explicit_reference
 from gsbcli.model.detours import fit_detours
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import fit_bends
-from gsbcli.model.moments import snapshots_of
+from gsbcli.model.moments import Snapshot, snapshots_of
 from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads
 from gsbcli.training.checkpoint import Checkpoint
-from gsbcli.training.from_noise import ends_from_noise, interval_from_noise
+
+_LEAST_NOISE_DRAWS = 20_000
+_SONG_BETAS = {"beta_min": 0.1, "beta_max": 20.0}
 
 
 def training_times(course: TimeCourse, fit: FitSettings) -> list[float]:
@@ -43,7 +49,7 @@ def fit_course(
     observed: TimeCourse,
     settings: ModelSettings,
     runtime: Runtime,
-    details: Mapping[str, Any] | None = None,
+    details: Details | None = None,
     prior: tuple[Mapping[str, Any], str] | None = None,
     checkpoint: Path | None = None,
     resume: bool = False,
@@ -56,29 +62,15 @@ def fit_course(
         intervals = read_prior(*prior, snapshots) if prior else intervals_of(snapshots, settings)
     if prior:
         settings = settings_of_prior(*prior, intervals, settings)
-    record = make_record(
-        "model",
-        runtime.seed,
-        dict(settings),
-        **(details or {}),
-        use_rep=course.rep,
-        n_dims=course.n_dims,
-        times=course.snapshot_times,
-        held_out=[time for time in observed.snapshot_times if time not in course.snapshot_times],
-        trainer=fit.trainer,
-        from_noise=fit.from_noise,
-        gaussian_prior=fit.gaussian_prior,
-        reference=intervals[0].reference.name,
-        noise=[float(f"{interval.noise:.6g}") for interval in intervals],
-        explicit_noise=settings.explicit_noise,
-    )
+    record = _record(observed, course, settings, runtime.seed, details, [one.noise for one in intervals])
+    record["details"]["reference"] = intervals[0].reference.name
     logger.info(
         f"Fitting {len(course.times):,} cells at {len(course.snapshot_times)} times, in {course.n_dims} "
         f"dimensions of {course.rep}."
     )
     curves = fit_curves(course, range(len(intervals)), fit, runtime)
     if fit.trainer == "none":
-        return Model(course, intervals, None, None, record, *curves)
+        return Model(course, record, intervals, None, None, *curves)
     from gsbcli.training.learning import learn
 
     def ends(interval: Interval) -> SnapshotPair:
@@ -89,7 +81,38 @@ def fit_course(
         )
 
     saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
-    return Model(course, intervals, *learn(intervals, ends, fit, runtime, saver, resume), record, *curves)
+    return Model(course, record, intervals, *learn(intervals, ends, fit, runtime, saver, resume), *curves)
+
+
+def unfitted(observed: Arm, settings: ModelSettings, seed: int) -> Arm:
+    """The cells that a model would hold, and its record. Couplings need no more."""
+    course, noises = training_course(observed.course, settings, seed), [settings.noise]
+    if settings.reference.fixes_noise():
+        noises = [one.noise for one in intervals_of(snapshots_of(course, settings.moments), settings)]
+    return Arm(course, _record(observed.course, course, settings.untrained(), seed, observed.details, noises))
+
+
+def _record(
+    observed: TimeCourse,
+    course: TimeCourse,
+    settings: ModelSettings,
+    seed: int,
+    read: Details | None,
+    noises: list[float],
+) -> dict[str, Any]:
+    details = (read or Details()).but(
+        use_rep=course.rep,
+        n_dims=course.n_dims,
+        times=course.snapshot_times,
+        held_out=[time for time in observed.snapshot_times if time not in course.snapshot_times],
+        trainer=settings.fit.trainer,
+        from_noise=settings.fit.from_noise,
+        gaussian_prior=settings.fit.gaussian_prior,
+        reference=settings.reference.name,
+        noise=[float(f"{noise:.6g}") for noise in noises],
+        explicit_noise=settings.explicit_noise,
+    )
+    return make_record("model", seed, dict(settings), **details.stored())
 
 
 def fit_curves(
@@ -144,4 +167,40 @@ def _fingerprint(course: TimeCourse, intervals: list[Interval]) -> str:
     prior = [f"{value:.6g}" for value in np.ravel(figures)]
     return fingerprint(
         [course.coordinates, course.times, course.growth, np.frombuffer(" ".join(prior).encode(), np.uint8)]
+    )
+
+
+def interval_from_noise(course: TimeCourse, settings: ModelSettings) -> Interval:
+    target = Gaussian.from_cells(course.coordinates, shrink=settings.moments.shrinkage == "ledoit-wolf")
+    source = Gaussian.standard(course.n_dims)
+    if settings.fit.trainer != "score":
+        return intervals_of([Snapshot(0.0, 0, source), Snapshot(1.0, len(course.times), target)], settings)[0]
+    return Interval(
+        0.0,
+        1.0,
+        source,
+        target,
+        explicit_reference(_score_reference(course, target, settings), course.n_dims),
+    )
+
+
+def _score_reference(course: TimeCourse, target: Gaussian, settings: ModelSettings) -> ReferenceSettings:
+    """Unless it is given, enough noise to drown the data, as Song et al. advise."""
+    reference = settings.reference
+    if reference.name not in ("ve", "vp", "subvp") and reference.model_fields_set:
+        raise UsageError(f"`trainer='score'` takes `reference=` ve, vp or subvp, not {reference.name}.")
+    if reference.fixes_noise():
+        return reference
+    if "noise" in settings.model_fields_set:
+        warn("`trainer='score'` needs noise that drowns the data, so `noise=` is not used.")
+    if reference.name in ("vp", "subvp"):
+        return reference.model_copy(update=_SONG_BETAS | {"scale": target.mean_variance**0.5})
+    diameter = 2 * float(np.linalg.norm(course.coordinates, axis=1).max())
+    return ReferenceSettings(name="ve", sigma_min=diameter / 1000, sigma_max=diameter)
+
+
+def ends_from_noise(course: TimeCourse, seed: int) -> SnapshotPair:
+    count = max(len(course.times), min(_LEAST_NOISE_DRAWS, 2**24 // course.n_dims))
+    return SnapshotPair(
+        np.random.default_rng(seed).standard_normal((count, course.n_dims), np.float32), course.coordinates
     )

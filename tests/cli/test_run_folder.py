@@ -12,7 +12,7 @@ import yaml
 import gsbcli
 from gsbcli.cli import chain, manifest
 from gsbcli.io.artifacts.kinds import is_made_by_gsb, read_record
-from gsbcli.io.provenance import find_source_cells, find_source_model, is_made_from
+from gsbcli.io.artifacts.provenance import find_source_cells, find_source_model, is_made_from
 from gsbcli.training.checkpoint import Checkpoint
 
 READING = ("--time-key", "day", "--label-key", "cell_type", "--n-components", 3)

@@ -108,7 +108,7 @@ def test_a_cells_file_can_be_preprocessed_again(preprocess, clean, assert_as_cle
 def test_use_rep_keeps_an_embedding(preprocess, counts):
     counts.obsm["X_scvi"] = np.random.default_rng(0).normal(size=(300, 4))
     cells = preprocess(counts, "--use-rep", "X_scvi")
-    assert details_of(cells)["use_rep"] == "X_scvi" and "gsb_projection" not in cells.uns
+    assert details_of(cells).use_rep == "X_scvi" and "gsb_projection" not in cells.uns
     np.testing.assert_array_equal(cells.obsm["X_scvi"], counts[cells.obs_names].obsm["X_scvi"])
     preprocess.fails(counts, "--use-rep", "X_scVI", says="Did you mean 'X_scvi'", code=2)
     preprocess.fails(counts, "--use-rep", "X_scvi", "--n-dims", "9", says="4 dimensions", code=2)

@@ -16,8 +16,8 @@ import pandas as pd
 import pytest
 import yaml
 
+from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.io.artifacts.yaml_files import write_artifact
-from gsbcli.report.folder import read_folder
 
 LABELS = ["<b>T & NK</b>", "</script>", "$x^2$", "_hidden", "=1+1"]
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

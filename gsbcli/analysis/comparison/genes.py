@@ -8,7 +8,7 @@ from scipy import sparse
 from gsbcli.analysis.comparison.uncertainty import Estimate, common_times, is_shared, units_at
 from gsbcli.analysis.fates.expression import log_expression
 from gsbcli.data.course import TimeCourse
-from gsbcli.io.provenance import rows_of
+from gsbcli.io.artifacts.provenance import rows_of
 
 COLUMNS = ["gene", "difference", "time", "score", "rank"]
 

@@ -16,9 +16,9 @@ from gsbcli.config.analyses import CompareSettings
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse, matching_time
+from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import about, note_choice, silenced, warn
-from gsbcli.model.fitted import Model
 from gsbcli.progress import track
 from gsbcli.transport.couplings import Couplings
 from gsbcli.transport.proportions import choose_proportions
@@ -38,7 +38,7 @@ class Comparison(NamedTuple):
 
 
 def compare_arms(
-    models: Mapping[str, Model],
+    models: Mapping[str, Arm],
     cells: ad.AnnData | None,
     settings: CompareSettings,
     fates: FatesSettings,
@@ -105,7 +105,7 @@ def _ends(name: str, pair: tuple[TimeCourse, TimeCourse], asked: float | None) -
 
 
 def _arm_shares(
-    models: Mapping[str, Model], fates: FatesSettings, runtime: Runtime
+    models: Mapping[str, Arm], fates: FatesSettings, runtime: Runtime
 ) -> dict[str, shares.ArmShares]:
     """All arms are coupled by one rule, or the rules' difference would pass for the treatment's."""
     choices = {name: choose_proportions(fates.proportions, model.course) for name, model in models.items()}
@@ -117,7 +117,7 @@ def _arm_shares(
         )
     same = fates.model_copy(update={"proportions": "loose" if loose else "trusted", "samples": None})
 
-    def of_arm(model: Model) -> shares.ArmShares:
+    def of_arm(model: Arm) -> shares.ArmShares:
         def couple_cells(course: TimeCourse, resamples: int) -> Couplings:
             return couplings_of(replace(model, course=course), same, runtime, resamples)
 

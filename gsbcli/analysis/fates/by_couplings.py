@@ -18,6 +18,7 @@ from gsbcli.analysis.fates.outcomes import (
 from gsbcli.analysis.fates.tables import FateTables, doubts
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import FateMethod
 from gsbcli.neighbours import subsample
 from gsbcli.parallel import in_threads
 from gsbcli.progress import track
@@ -46,17 +47,17 @@ class CouplingEstimator:
     def noise(self) -> float:
         return self.couplings.cost.noise
 
-    def describe(self, starts: list[float], end: float) -> dict[str, Any]:
+    def describe(self, starts: list[float], end: float) -> FateMethod:
         couplings, starts = self.couplings, [self._around(start, end)[0][0] for start in starts]
-        details = {
-            "method": "couplings",
-            "resamples": couplings.draws - 1,
-            "proportions": couplings.proportions.name,
-            "proportions_reason": couplings.proportions.reason,
-            "terminal": [fate_names(self.course)[code] for code in np.flatnonzero(couplings.terminal)],
-            "warnings": doubts(couplings, max(starts, key=lambda start: abs(start - end)), end),
-        }
-        return details | ({"clones": self.guide.held_out_gain(starts, end)} if self.guide else {})
+        method = FateMethod(
+            method="couplings",
+            resamples=couplings.draws - 1,
+            proportions=couplings.proportions.name,
+            proportions_reason=couplings.proportions.reason,
+            terminal=[fate_names(self.course)[code] for code in np.flatnonzero(couplings.terminal)],
+            warnings=doubts(couplings, max(starts, key=lambda start: abs(start - end)), end),
+        )
+        return method.but(clones=self.guide.held_out_gain(starts, end)) if self.guide else method
 
     def at_noise(self, noise: float) -> "CouplingEstimator":
         tables = FateTables(self.couplings.at_noise(noise).solve(self.runtime.threads))

@@ -16,6 +16,7 @@ from gsbcli.analysis.fates.outcomes import (
 from gsbcli.analysis.prediction.starting_cells import check_paths
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import FateMethod
 from gsbcli.log import silenced
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler, chunks
@@ -44,8 +45,8 @@ class PathEstimator:
     def noise(self) -> float:
         return self.model.noise
 
-    def describe(self, starts: list[float], end: float) -> dict[str, Any]:
-        return {"method": "paths"}
+    def describe(self, starts: list[float], end: float) -> FateMethod:
+        return FateMethod(method="paths")
 
     def at_noise(self, noise: float) -> "PathEstimator":
         with silenced():

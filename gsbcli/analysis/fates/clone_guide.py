@@ -6,7 +6,6 @@ neighbours. A landmark's fates are then a mean of that evidence and the coupling
 
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +20,7 @@ from gsbcli.analysis.fates.sisters import (
     mean_error,
 )
 from gsbcli.analysis.fates.tables import FateTables
+from gsbcli.data.details import CloneSkill
 
 _FOLDS = 5
 _SMOOTHING_STEPS = (0, 2, 8, 32)
@@ -86,8 +86,7 @@ class CloneGuide:
             table[:, draw, :DYING] = shares * table[:, draw, :DYING].sum(axis=1, keepdims=True)
         return table
 
-    def held_out_gain(self, starts: list[float], end: float) -> dict[str, Any]:
-        """Skill is 1 − the squared error against the sisters ÷ that of the composition."""
+    def held_out_gain(self, starts: list[float], end: float) -> CloneSkill:
         sisters = find_sisters(self.tables.couplings.course, self.clones, starts, end).require_enough(end)
         errors, plain = np.zeros((2, len(sisters.rows)))
         for start in starts:
@@ -101,16 +100,16 @@ class CloneGuide:
         control = sisters.squared_errors(sisters.composition)
         beats, verdict = against_composition(control - errors, sisters.families)
         unit = float(control.mean()) or 1.0
-        return {
-            "verdict": f"On {sisters.n_clones:,} held-out clones, {verdict}.",
-            "beats_composition": beats,
-            "skill": float((control - errors).mean() / unit),
-            "skill_without_clones": float((control - plain).mean() / unit),
-            "gain": float((plain - errors).mean() / unit),
-            "standard_error": mean_error(plain - errors, sisters.families) / unit,
-            "n_clones": sisters.n_clones,
-            "n_cells": len(sisters.rows),
-        }
+        return CloneSkill(
+            verdict=f"On {sisters.n_clones:,} held-out clones, {verdict}.",
+            beats_composition=beats,
+            skill=float((control - errors).mean() / unit),
+            skill_without_clones=float((control - plain).mean() / unit),
+            gain=float((plain - errors).mean() / unit),
+            standard_error=mean_error(plain - errors, sisters.families) / unit,
+            n_clones=sisters.n_clones,
+            n_cells=len(sisters.rows),
+        )
 
     def _evidence(self, sisters: Sisters, start: float) -> _Evidence:
         snapshot, cells = (

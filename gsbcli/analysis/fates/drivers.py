@@ -9,9 +9,9 @@ from gsbcli.analysis.fates.shuffling import GeneTally, evidence
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.io.artifacts.h5ad import details_of
+from gsbcli.io.artifacts.h5ad import fates_details
+from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.io.cells import coordinates_of
-from gsbcli.io.provenance import rows_of
 from gsbcli.neighbours import subsample
 from gsbcli.progress import track
 
@@ -24,7 +24,7 @@ def rank_drivers(fates: ad.AnnData, cells: ad.AnnData) -> pd.DataFrame:
 
     `cells` holds the measured expression. Decoded expression would only hand back the embedding.
     """
-    rows, labels = _rows_in(cells, fates), details_of(fates)["labels"]
+    rows, labels = _rows_in(cells, fates), fates_details(fates).labels
     known, times = np.unique(fates.obs[keys.TIME].to_numpy(), return_inverse=True)
     if len(times) - len(known) < 3:
         raise GsbError(f"Drivers need more than {len(times)} starting cells. Find fates with `start='all'`.")
@@ -61,11 +61,11 @@ def rank_drivers(fates: ad.AnnData, cells: ad.AnnData) -> pd.DataFrame:
 
 def gene_trends(fates: ad.AnnData, cells: ad.AnnData, seed: int) -> pd.DataFrame:
     """A row for each fate and gene, and a column for each time."""
-    rows, details = _rows_in(cells, fates), details_of(fates)
-    rep, paths = details["use_rep"], fates.uns[keys.MEAN_PATHS]
+    rows, details = _rows_in(cells, fates), fates_details(fates)
+    rep, paths = details.use_rep, fates.uns[keys.MEAN_PATHS]
     # Expression is regressed on the embedding, whose expected path is known, over cells of all times.
     if rep in cells.obsm or rep == keys.EXPRESSION:
-        coordinates = coordinates_of(cells, rep, details["n_dims"], False)
+        coordinates = coordinates_of(cells, rep, details.n_dims, False)
         rows = np.flatnonzero(np.isfinite(coordinates).all(axis=1))
         few = subsample(len(rows), _MOST_CELLS_FOR_TRENDS, np.random.default_rng(seed))
         coordinates = coordinates[rows[few]]
@@ -80,7 +80,7 @@ def gene_trends(fates: ad.AnnData, cells: ad.AnnData, seed: int) -> pd.DataFrame
     digits = max(0, 4 - int(np.floor(np.log10(np.ptp(paths["times"])))))
     columns = [f"time_{np.format_float_positional(time, digits, trim='-')}" for time in paths["times"]]
     tables = []
-    for label, path in zip(details["labels"], paths["coordinates"], strict=True):
+    for label, path in zip(details.labels, paths["coordinates"], strict=True):
         if np.isfinite(path).all():
             names = pd.DataFrame({"fate": label, "gene": cells.var_names.to_numpy(object)})
             values = pd.DataFrame(fitted[:, :1] + fitted[:, 1:] @ (path - centre).T, columns=columns)
@@ -95,7 +95,7 @@ def _rows_in(cells: ad.AnnData, fates: ad.AnnData) -> np.ndarray:
         raise UsageError(
             "Drivers need expression, and the cells have no genes. Give `data=` cells that have."
         )
-    rep, times = details_of(fates)["use_rep"], fates.obs[keys.TIME].to_numpy()
+    rep, times = fates_details(fates).use_rep, fates.obs[keys.TIME].to_numpy()
     return rows_of(TimeCourse(fates.obs_names, np.asarray(fates.obsm[rep]), times, rep), cells, "The data")
 
 
@@ -105,7 +105,7 @@ def has_varying_fates(fates: ad.AnnData) -> bool:
 
 def _centred_shares(fates: ad.AnnData) -> np.ndarray:
     """Less their mean at each time."""
-    shares, times = _shares(fates, details_of(fates)["labels"]), fates.obs[keys.TIME].to_numpy()
+    shares, times = _shares(fates, fates_details(fates).labels), fates.obs[keys.TIME].to_numpy()
     for time in np.unique(times):
         shares[times == time] -= shares[times == time].mean(axis=0)
     return shares

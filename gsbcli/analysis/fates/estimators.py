@@ -1,4 +1,4 @@
-"""The two ways to find fates, and which of them the settings ask for."""
+"""The two ways to find fates, which of them the settings ask for, and between which times."""
 
 from typing import Any, Protocol
 
@@ -8,13 +8,16 @@ from scipy import sparse
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
 from gsbcli.analysis.fates.clone_guide import CloneGuide
-from gsbcli.analysis.fates.outcomes import Outcomes
+from gsbcli.analysis.fates.outcomes import Outcomes, has_labels_at
 from gsbcli.analysis.fates.tables import FateTables
+from gsbcli.analysis.prediction.starting_cells import start_time
 from gsbcli.config.fates import FatesSettings
 from gsbcli.config.fitting import DEFAULT_NOISE
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import UsageError
+from gsbcli.data.details import FateMethod
+from gsbcli.data.experiment import Arm
+from gsbcli.errors import GsbError, UsageError
 from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
 from gsbcli.transport.couplings import Couplings, couple
@@ -27,7 +30,7 @@ class Estimator(Protocol):
     @property
     def noise(self) -> float: ...
 
-    def describe(self, starts: list[float], end: float) -> dict[str, Any]:
+    def describe(self, starts: list[float], end: float) -> FateMethod:
         """What a result records of the method."""
 
     def at_noise(self, noise: float) -> "Estimator": ...
@@ -46,7 +49,7 @@ class Estimator(Protocol):
 
 
 def make_estimator(
-    model: Model,
+    arm: Arm,
     settings: FatesSettings,
     end: float,
     runtime: Runtime,
@@ -54,11 +57,12 @@ def make_estimator(
     resamples: int = 0,
 ) -> Estimator:
     """`clones` is cells × clones, for the model's cells."""
-    if needs_paths(model.course, settings, end):
+    if needs_paths(arm.course, settings, end):
         if not settings.uses_paths:
             logger.info("Couplings end only at snapshots, so fates at a time between two are simulated.")
-        return PathEstimator(model, settings.samples, runtime)
-    tables = FateTables(couplings_of(model, settings, runtime, resamples))
+        assert isinstance(arm, Model), "the API fits the cells of which paths are asked"
+        return PathEstimator(arm, settings.samples, runtime)
+    tables = FateTables(couplings_of(arm, settings, runtime, resamples))
     return CouplingEstimator(
         tables, None if clones is None else CloneGuide(tables, clones, runtime.seed), runtime
     )
@@ -80,15 +84,15 @@ def needs_paths(course: TimeCourse, settings: FatesSettings, end: float) -> bool
     return settings.uses_paths or between
 
 
-def couplings_of(model: Model, settings: FatesSettings, runtime: Runtime, resamples: int = 0) -> Couplings:
-    """The solved couplings of a model's cells."""
+def couplings_of(arm: Arm, settings: FatesSettings, runtime: Runtime, resamples: int = 0) -> Couplings:
+    """The solved couplings of an arm's cells."""
     if settings.samples:
         warn("`samples=` is not used, since `method='couplings'` simulates no paths.")
-    # Models of format 1 do not say whether their noise was chosen.
-    explicit = model.details.get("explicit_noise", model.noise != DEFAULT_NOISE)
+    explicit = arm.details.explicit_noise
+    explicit = arm.noise != DEFAULT_NOISE if explicit is None else explicit
     couplings = couple(
-        model.course,
-        noise=settings.fate_noise or (model.noise if explicit else None),
+        arm.course,
+        noise=settings.fate_noise or (arm.noise if explicit else None),
         proportions=settings.proportions,
         terminal=settings.terminal,
         seed=runtime.seed,
@@ -97,11 +101,40 @@ def couplings_of(model: Model, settings: FatesSettings, runtime: Runtime, resamp
     return couplings.resampled(resamples).solve(runtime.threads) if resamples else couplings
 
 
-def announce(details: dict[str, Any]) -> None:
+def tell_of(method: FateMethod) -> None:
     """Say what an estimator chose and doubts, with a poor verdict of the clones first."""
-    if "clones" in details and not details["clones"]["beats_composition"]:
-        warn(details["clones"]["verdict"])
-    if "proportions_reason" in details:
-        logger.info(details["proportions_reason"])
-    for message in details.get("warnings", ()):
+    if method.clones and not method.clones.beats_composition:
+        warn(method.clones.verdict)
+    if method.proportions_reason:
+        logger.info(method.proportions_reason)
+    for message in method.warnings:
         warn(message)
+
+
+def end_time(arm: Arm, asked: float | None) -> float:
+    return arm.course.snapshot_times[-1] if asked is None else arm.within_range(asked, "to")
+
+
+def span_of(
+    arm: Arm, start: float | str | None, end: float | None, new_cells: bool = False
+) -> tuple[list[float], float]:
+    """The starting times and the end. New cells may start between snapshots."""
+    if arm.course.labels is None:
+        raise UsageError(
+            "Fates need cell labels, and there are none. Give `label_key=` where the cells are read; "
+            "`gsbcli.annotate` can make labels."
+        )
+    times, end = arm.course.snapshot_times, end_time(arm, end)
+    if not has_labels_at(arm.course, end):
+        raise GsbError(f"No cell at time {end:g} has a label, so there is nothing to end in. Check `to=`.")
+    if isinstance(start, str):
+        if new_cells:
+            raise UsageError("New `cells=` all start at one time, so give `start=` that time.")
+        return [time for time in times if time < end] or times[1:], end
+    first = arm.within_range(start, "start") if new_cells and start is not None else start_time(arm, start)
+    if first == end:
+        raise UsageError(
+            f"`start=` and `to=` are both {end:g}. Give a later `to=` for fates, or an earlier "
+            "one for origins."
+        )
+    return [first], end

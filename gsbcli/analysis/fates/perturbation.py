@@ -5,27 +5,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from gsbcli.analysis.fates.estimators import announce, make_estimator
+from gsbcli.analysis.fates.estimators import make_estimator, span_of, tell_of
 from gsbcli.analysis.fates.expression import log_expression
 from gsbcli.analysis.fates.outcomes import DYING, Outcomes, fate_names, shown_fates
 from gsbcli.analysis.fates.sisters import if_alive
-from gsbcli.analysis.fates.span import span_of
 from gsbcli.analysis.prediction.starting_cells import starting_cells
 from gsbcli.config.fates import FatesSettings, PerturbSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.experiment import Arm
 from gsbcli.data.names import unique_names
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError, near_match
-from gsbcli.io.provenance import rows_of
+from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.log import warn
-from gsbcli.model.fitted import Model
 
 _FAR_Z = 10
 
 
 def perturb_genes(
-    model: Model,
+    arm: Arm,
     data: ad.AnnData | None,
     settings: PerturbSettings,
     fates: FatesSettings,
@@ -34,30 +33,29 @@ def perturb_genes(
     clones: sparse.csr_matrix | None = None,
 ) -> pd.DataFrame:
     """A row for each fate, found as `fates` says. `data` holds the starting cells' measured expression."""
-    model.require_time_course("perturb")
-    starts, end = span_of(model, settings.start, settings.to)
+    arm.require_time_course("perturb")
+    starts, end = span_of(arm, settings.start, settings.to)
     if not settings.z_scores:
         raise UsageError("Name at least one gene, with `z_scores={GENE: Z}`.")
-    cells = starting_cells(model.course, starts, settings, encoding)
+    cells = starting_cells(arm.course, starts, settings, encoding)
     moved = cells.coordinates + _displacement(
-        model.require_projection("Perturbing"), cells, data, settings.z_scores
+        arm.require_projection("Perturbing"), cells, data, settings.z_scores
     )
-    estimator = make_estimator(model, fates, end, runtime, clones)
-    details = estimator.describe(starts, end)
-    announce(details)
+    estimator = make_estimator(arm, fates, end, runtime, clones)
+    tell_of(method := estimator.describe(starts, end))
     before, after = (estimator.outcomes(one, end) for one in (cells, estimator.moved(cells, moved)))
     # Cells are the independent units, and each is paired with its perturbed self.
     n, spread = len(moved), _influences(after) - _influences(before)
     reach = special.stdtrit(n - 1, 0.975) * spread.std(axis=0, ddof=1) / n**0.5 if n > 1 else np.nan
     change = after.pooled() - before.pooled()
     table = pd.DataFrame(
-        {"fate": fate_names(model.course), "unperturbed": before.pooled(), "perturbed": after.pooled()}
+        {"fate": fate_names(arm.course), "unperturbed": before.pooled(), "perturbed": after.pooled()}
         | {"change": change, "change_low": change - reach, "change_high": change + reach}
     )
     table = table.iloc[shown_fates(before.shares, after.shares)].reset_index(drop=True)
     genes = " ".join(f"{gene}={z:g}" for gene, z in settings.z_scores.items())
     return table.assign(
-        set=genes, start=starts[0], end=end, n_cells=n, noise=estimator.noise, method=details["method"]
+        set=genes, start=starts[0], end=end, n_cells=n, noise=estimator.noise, method=method.method
     )
 
 

@@ -3,19 +3,20 @@
 import anndata as ad
 import numpy as np
 
-from gsbcli.analysis.prediction.paths import CONTROL_PATHS, about_model, check_size, simulated_cells
+from gsbcli.analysis.prediction.paths import CONTROL_PATHS, check_size, simulated_cells
 from gsbcli.config.analyses import GenerateSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data import keys
 from gsbcli.errors import ConvergenceError, UsageError
 from gsbcli.io.artifacts.h5ad import set_record
+from gsbcli.io.artifacts.provenance import about_arm
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler, chunks
 
 
 def generate_cells(model: Model, settings: GenerateSettings, runtime: Runtime) -> ad.AnnData:
-    if not model.details["from_noise"]:
+    if not model.details.from_noise:
         raise UsageError(
             "This model joins snapshots: use `gsbcli.predict`. To generate, fit with `from_noise=True`."
         )
@@ -23,7 +24,7 @@ def generate_cells(model: Model, settings: GenerateSettings, runtime: Runtime) -
     check_size(model, count, settings.genes)
     (interval,), n_dims = model.intervals, model.course.n_dims
     sizes = [rows.stop - rows.start for rows in chunks(count)]
-    if model.networks and model.details["trainer"] == "score":
+    if model.networks and model.details.trainer == "score":
         from gsbcli.model.score import sample_by_score
 
         parts = [sample_by_score(interval, model.networks, size, rng, runtime.device) for size in sizes]
@@ -44,5 +45,7 @@ def generate_cells(model: Model, settings: GenerateSettings, runtime: Runtime) -
         "cells": control,
         "weights": np.ones(shocks.shape[:2]),
     }
-    set_record(adata, make_record("generated", runtime.seed, {"generate": settings}, **about_model(model)))
+    set_record(
+        adata, make_record("generated", runtime.seed, {"generate": settings}, **about_arm(model).stored())
+    )
     return adata

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli import limits
-from gsbcli.analysis.prediction.new_cells import new_course
-from gsbcli.analysis.prediction.starting_cells import start_time, starting_cells
+from gsbcli.analysis.prediction.starting_cells import new_course, start_time, starting_cells
 from gsbcli.config.analyses import PredictSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.runtime import Runtime
@@ -17,11 +16,11 @@ from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError, listing
 from gsbcli.io.artifacts.h5ad import set_record
+from gsbcli.io.artifacts.provenance import about_arm
 from gsbcli.io.artifacts.record import make_record
-from gsbcli.io.provenance import landmarks
 from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
-from gsbcli.model.sampling.paths import PathSampler, chunks, within_range
+from gsbcli.model.sampling.paths import PathSampler, chunks
 from gsbcli.neighbours import LabelClassifier, subsample
 from gsbcli.parallel import in_threads
 from gsbcli.progress import track
@@ -41,11 +40,11 @@ def predict_cells(
     if new_cells is None:
         start = start_time(model, settings.start)
     else:
-        start = within_range(
-            model, course.snapshot_times[0] if settings.start is None else settings.start, "start"
+        start = model.within_range(
+            course.snapshot_times[0] if settings.start is None else settings.start, "start"
         )
         course = new_course(model, new_cells, start, data)
-    stops = sorted({within_range(model, time, "to") for time in settings.to}) or _default_stops(model, start)
+    stops = sorted({model.within_range(time, "to") for time in settings.to}) or _default_stops(model, start)
     cells = starting_cells(course, [start], settings, data.encoding)
     n_paths = len(cells.times) * samples
     check_size(model, n_paths * len(stops), settings.genes)
@@ -74,9 +73,7 @@ def predict_cells(
             "prediction",
             runtime.seed,
             {"predict": settings},
-            **about_model(model),
-            start=start,
-            subset=subset,
+            **about_arm(model).but(start=start, subset=subset).stored(),
         ),
     )
     logger.info(f"Moved {len(cells.times):,} cells from time {start:g} to {listing(stops)}.")
@@ -145,20 +142,10 @@ def simulated_cells(
     return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm={course.rep: coordinates}, **parts)
 
 
-def about_model(model: Model) -> dict[str, Any]:
-    """What a result records of its model, so that later steps need neither flags nor the model's file."""
-    projection = model.course.projection
-    return model.details | {
-        "data": model.record["settings"]["data"],
-        "landmarks": landmarks(model.course),
-        "embedding_mark": None if projection is None else projection.mark,
-    }
-
-
 def _default_stops(model: Model, start: float) -> list[float]:
     times = [start, *(time for time in model.course.snapshot_times if time > start)]
     if len(times) < 2:
         raise UsageError(f"`start={start:g}` is the last time. Give an earlier `to=`, to run backward.")
-    skipped = [time for time in model.details["held_out"] if start < time < times[-1]]
+    skipped = [time for time in model.details.held_out if start < time < times[-1]]
     middles = [(first + second) / 2 for first, second in pairwise(times)]
     return sorted({*times[1:], *skipped, *(float(f"{middle:.15g}") for middle in middles)})

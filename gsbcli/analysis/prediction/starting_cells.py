@@ -1,26 +1,34 @@
-"""Which cells the paths start from."""
+"""Which cells the paths or fates start from: some of the fitted ones, or new ones."""
 
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
+import pandas as pd
 
 from gsbcli import limits
 from gsbcli.config.analyses import StartSettings
+from gsbcli.config.inputs import DataSettings
+from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
+from gsbcli.data.experiment import Arm
+from gsbcli.data.names import unique_names
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
-from gsbcli.log import warn
-from gsbcli.model.fitted import Model
+from gsbcli.growth.factors import growth_from_column
+from gsbcli.io.artifacts.h5ad import record_of
+from gsbcli.io.cells import coordinates_of
+from gsbcli.log import logger, warn
 
 
-def start_time(model: Model, asked: float | None) -> float:
-    times = model.course.snapshot_times
-    held_out = [time for time in model.details["held_out"] if times[0] < time < times[-1]]
+def start_time(arm: Arm, asked: float | None) -> float:
+    times = arm.course.snapshot_times
+    held_out = [time for time in arm.details.held_out if times[0] < time < times[-1]]
     if asked is not None and held_out and matching_time(asked, held_out) is not None:
         raise UsageError(
             f"`start={asked:g}` was held out, so the model has no cells there. Give them with `cells=`."
         )
-    return model.course.snapshot_times[0] if asked is None else model.course.snapshot(asked, "start")
+    return arm.course.snapshot_times[0] if asked is None else arm.course.snapshot(asked, "start")
 
 
 def starting_cells(
@@ -75,3 +83,51 @@ def check_paths(count: int) -> None:
         raise UsageError(
             f"That is {count:,} paths; the limit is {limits.SIMULATED_PATHS:,}. Lower `samples=`."
         )
+
+
+def new_course(arm: Arm, cells: ad.AnnData, start: float, data: DataSettings) -> TimeCourse:
+    if not cells.n_obs:
+        raise UsageError("`cells=` has no cells.")
+    coordinates, obs = _place(cells, arm.course, data), cells.obs
+    for key in (key for key in (keys.TIME, arm.details.time_key) if key in obs):
+        numbers = pd.to_numeric(obs[key].astype(object), errors="coerce").dropna()
+        if obs[key].nunique() > 1 or not np.allclose(numbers, start):
+            warn(f"The new cells have other times in {key!r}, but all start at {start:g} (`start=`).")
+            break
+    label_key, growth_key = arm.details.label_key, arm.record["settings"]["growth"]["key"]
+    labels = pd.Categorical(obs[label_key].astype(str)) if label_key in obs else None
+    growth = growth_from_column(obs[growth_key]) if growth_key in obs else None
+    names = unique_names(cells.obs_names)
+    return TimeCourse(names, coordinates, np.full(len(names), start), arm.course.rep, labels, growth)
+
+
+def _place(cells: ad.AnnData, course: TimeCourse, data: DataSettings) -> np.ndarray:
+    """By their measured genes if they have any, since an embedding of their own is rarely the model's."""
+    simulated = record_of(cells).get("kind") in ("prediction", "generated")
+    measured = (cells.n_vars or cells.raw is not None) and not simulated
+    projection = course.projection
+    if projection and measured and projection.loadings is None and not projection.target_sum:
+        return _same_genes(cells, projection.genes)
+    if projection and (measured or course.rep not in cells.obsm):
+        from gsbcli.preprocessing.new_cells import project_cells
+
+        return project_cells(cells, projection, data)
+    if course.rep not in cells.obsm:
+        raise UsageError(
+            f"The model has no map from genes to {course.rep!r}, so `cells=` must have that embedding; its "
+            f"obsm has {listing(cells.obsm)}. A model fitted on cells from `gsbcli.preprocess` takes counts."
+        )
+    logger.info(f"Taking the new cells' own {course.rep!r}, which must be the embedding that was fitted.")
+    return coordinates_of(cells, course.rep, course.n_dims)
+
+
+def _same_genes(cells: ad.AnnData, genes: np.ndarray) -> np.ndarray:
+    """For a model fitted on a user's X as it stood, so that there is no normalisation to repeat."""
+    columns = unique_names(cells.var_names).get_indexer(genes)
+    if (columns < 0).any() or cells.X is None:
+        raise UsageError(
+            "The model was fitted on X itself, so `cells=` needs all its genes in X; it lacks "
+            f"{listing(genes[columns < 0])}."
+        )
+    logger.info("Taking the new cells' X as it is, which must be in the form that was fitted.")
+    return coordinates_of(cells[:, columns], keys.EXPRESSION, None)

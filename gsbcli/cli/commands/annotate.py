@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def annotate(cells: Cells, output: Output, config: "Config", config_file: Path | None = None) -> Path:
     """Cluster the cells, and name the clusters as sub-branches and branches."""
     from gsbcli.cli.cluster_guides import check_guides, write_guides
-    from gsbcli.cli.summaries.cells import show_lineages
+    from gsbcli.cli.summaries import show_lineages
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.cells import read_cells
 

@@ -25,7 +25,7 @@ def compare(model: ModelOrCells, output: Output, config: "Config", data: Data = 
     """What differs between conditions: the shares of fates, when the arms part, and genes."""
     from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.sources import read_model_or_cells, source_cells
-    from gsbcli.cli.summaries.comparison import show_comparison
+    from gsbcli.cli.summaries import show_comparison
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.artifacts.csv_files import write_csv
     from gsbcli.log import warn

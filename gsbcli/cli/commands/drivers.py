@@ -31,12 +31,11 @@ def drivers(
 ) -> Path:
     """Rank genes by their association with each fate, and give their trends over time."""
     from gsbcli.analysis.fates.expression import open_cells
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.fates import show_drivers
+    from gsbcli.cli.summaries import arms_in, show_arms, show_drivers
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
     from gsbcli.io.artifacts.h5ad import read_h5ad
-    from gsbcli.io.provenance import find_source_cells
+    from gsbcli.io.artifacts.provenance import find_source_cells
 
     probabilities, trends = read_h5ad(fates, ("fates",)), sibling_path(output, "trends")
     data = data or find_source_cells(fates)
@@ -50,7 +49,7 @@ def drivers(
     with open_cells(data, config.data) as cells:
         ranking = gsbcli.drivers(probabilities, cells, config=config)
         over_time = gsbcli.driver_trends(probabilities, cells, ranking, config=config)
-    show_arms(ranking, show_drivers)
+    show_arms(arms_in(ranking), show_drivers)
     with all_or_none():
         write_csv(over_time, trends)
         write_csv(ranking, output)

@@ -27,20 +27,19 @@ def evaluate(
 ) -> Path | str:
     """Compare a prediction with the observed cells, beside controls."""
     from gsbcli.analysis.evaluation.metrics import KINDS
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.evaluation import show_times
+    from gsbcli.cli.summaries import arms_in, show_arms, show_times
     from gsbcli.data import keys
     from gsbcli.files import check_output
     from gsbcli.io.artifacts.h5ad import details_of, read_h5ad
+    from gsbcli.io.artifacts.provenance import find_source_cells, find_source_model, has_changed
     from gsbcli.io.artifacts.yaml_files import artifact_text, write_artifact
-    from gsbcli.io.provenance import find_source_cells, find_source_model, has_changed
 
     predicted = read_h5ad(prediction, KINDS, expression=False)
     details = details_of(predicted)
     for source in filter(
         None, [data] if data else [find_source_cells(prediction), find_source_model(prediction)]
     ):
-        observed = read_h5ad(source, expression=details["use_rep"] == keys.EXPRESSION, layers=False)
+        observed = read_h5ad(source, expression=details.use_rep == keys.EXPRESSION, layers=False)
         if data or not has_changed(details, observed):
             data = source
             break
@@ -51,7 +50,7 @@ def evaluate(
     if output:
         check_output(output, [prediction, data])
     metrics = gsbcli.evaluate(predicted, observed, config=config)
-    show_arms(metrics, lambda arm: show_times(arm["times"]))
+    show_arms(arms_in(metrics), lambda arm: show_times(arm["times"]))
     if output is None:
         return artifact_text(metrics, [prediction, data]).rstrip()
     write_artifact(metrics, output, [prediction, data])

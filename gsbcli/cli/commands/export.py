@@ -24,8 +24,8 @@ def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data 
     from gsbcli.files import all_or_none, check_output, check_output_folder, new_folders
     from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
     from gsbcli.io.artifacts.kinds import read_record
+    from gsbcli.io.artifacts.provenance import find_source_cells
     from gsbcli.io.cells import read_cells
-    from gsbcli.io.provenance import find_source_cells
     from gsbcli.log import warn
 
     check_output_folder(output)

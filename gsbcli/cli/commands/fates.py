@@ -43,10 +43,10 @@ def fates(
 ) -> Path:
     """Each cell's probability of ending in each label, and the transitions between labels."""
     from gsbcli.cli.sources import read_model_or_cells, source_cells
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.fates import show_fates
+    from gsbcli.cli.summaries import show_arms, show_fates
     from gsbcli.data import keys
     from gsbcli.files import all_or_none, check_output
+    from gsbcli.io.artifacts.arms import details_by_arm
     from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
     from gsbcli.io.artifacts.h5ad import write_h5ad
     from gsbcli.io.cells import read_cells
@@ -64,7 +64,7 @@ def fates(
 
         new = read_inputs([cells], config.for_inputs)
     result = gsbcli.fates(source, cells=new, data=barcoded, config=config)
-    show_arms(result, show_fates)
+    show_arms(details_by_arm(result), show_fates)
     with all_or_none():
         write_csv(result.uns[keys.TRANSITIONS], table)
         write_h5ad(result, output, [model, cells])

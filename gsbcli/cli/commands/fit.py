@@ -38,8 +38,7 @@ def fit(
 ) -> Path:
     """Fit the bridge between each pair of snapshots, forward and backward."""
     from gsbcli.cli.interruption import advice_if_interrupted
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.model import show_training
+    from gsbcli.cli.summaries import show_training
     from gsbcli.files import check_output
     from gsbcli.io.cells import read_cells
     from gsbcli.training.checkpoint import checkpoint_path
@@ -58,7 +57,7 @@ def fit(
     with advice_if_interrupted(advise):
         adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
         model = gsbcli.fit(adata, prior=prior, checkpoint=checkpoint, resume=resume, config=config)
-        show_arms(model, show_training)
+        show_training(model)
         gsbcli.save(model, output, inputs=[cells, prior])
     for path in checkpoints_of(output) if config.fit.trainer != "none" else ():
         path.unlink()
@@ -66,7 +65,6 @@ def fit(
 
 
 def checkpoints_of(model: Path) -> list[Path]:
-    from gsbcli.api.checkpoints import saved_checkpoints
-    from gsbcli.training.checkpoint import checkpoint_path
+    from gsbcli.training.checkpoint import checkpoint_path, saved_checkpoints
 
     return saved_checkpoints(checkpoint_path(model))

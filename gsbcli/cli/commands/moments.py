@@ -24,11 +24,9 @@ def moments(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
 ) -> Path:
     """Each snapshot's mean and covariance, and how near to Gaussian it is."""
-    from gsbcli.api.arms import arms_of_cells, arms_of_model
-    from gsbcli.api.fate_inputs import is_model
+    from gsbcli.api.experiment import experiment_of
     from gsbcli.cli.sources import read_model_or_cells
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.model import show_normality
+    from gsbcli.cli.summaries import arms_in, show_arms, show_normality
     from gsbcli.files import all_or_none, check_output
     from gsbcli.log import silenced
 
@@ -40,16 +38,13 @@ def moments(
         check_plot(plot, output, [cells, *config.named_files()])
     adata = read_model_or_cells(cells, config)
     content = gsbcli.moments(adata, config=config)
-    show_arms(content, show_normality)
+    show_arms(arms_in(content), show_normality)
     if plot and len(content.get("conditions", ())) > 1:
         raise UsageError("--plot draws one arm. Pick it with --condition.")
     with all_or_none():
         gsbcli.save(content, output, inputs=[cells])
         if plot:
             with silenced():
-                if is_model(adata):
-                    (course,) = (arm.course for arm in arms_of_model(adata, config.data).values())
-                else:
-                    (course,) = arms_of_cells(adata, config).values()
-            write_plot(lambda: gaussian_figure(course, content["snapshots"]), plot)
+                (arm,) = experiment_of(adata, config).arms.values()
+            write_plot(lambda: gaussian_figure(arm.course, content["snapshots"]), plot)
     return output

@@ -25,14 +25,13 @@ def perturb(model: ModelOrCells, output: Output, config: "Config", data: Data = 
     """The model's change in fate shares when genes are set. Extrapolation, not causal evidence."""
     from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.sources import read_model_or_cells, source_cells
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.fates import show_perturbation
+    from gsbcli.cli.summaries import arms_in, show_arms, show_perturbation
     from gsbcli.files import check_output
 
     fitted, data = read_model_or_cells(model, config), data or source_cells(model)
     check_output(output, [model, data])
     with open_cells(data, config.data) if data else nullcontext() as cells:
         effects = gsbcli.perturb(fitted, data=cells, config=config)
-    show_arms(effects, show_perturbation)
+    show_arms(arms_in(effects), show_perturbation)
     gsbcli.save(effects, output)
     return output

@@ -92,8 +92,8 @@ def plot(
 
 
 def _in_folder(folder: Path, kind: str) -> Path:
+    from gsbcli.io.artifacts.folder import read_folder
     from gsbcli.log import warn
-    from gsbcli.report.folder import read_folder
 
     found = read_folder(folder)
     for line in found.mismatches:

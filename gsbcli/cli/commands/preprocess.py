@@ -22,7 +22,7 @@ def preprocess(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help=_PLOT)] = None,
 ) -> Path:
     """From counts to cells ready for fitting: QC, normalisation, variable genes and PCA."""
-    from gsbcli.cli.summaries.cells import show_qc
+    from gsbcli.cli.summaries import show_qc
     from gsbcli.files import all_or_none
 
     if plot:

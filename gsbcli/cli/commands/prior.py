@@ -18,12 +18,11 @@ def prior(
     config: "Config",
 ) -> Path:
     """The closed-form Gaussian bridge of each interval."""
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.model import show_prior
+    from gsbcli.cli.summaries import arms_in, show_arms, show_prior
     from gsbcli.files import check_output
 
     check_output(output, [moments])
     content = gsbcli.prior(moments, config=config)
-    show_arms(content, show_prior)
+    show_arms(arms_in(content), show_prior)
     gsbcli.save(content, output, inputs=[moments])
     return output

@@ -48,9 +48,7 @@ CLONE_KEY = Flag(
 )
 def validate(cells: Cells, output: Output, config: "Config") -> Path:
     """How far to trust a model: leave out each inner time, and score fates against clones."""
-    from gsbcli.cli.summaries.arms import show_arms
-    from gsbcli.cli.summaries.evaluation import show_validation
-    from gsbcli.cli.summaries.fates import show_clones
+    from gsbcli.cli.summaries import arms_in, show_arms, show_clones, show_validation
     from gsbcli.files import check_output
     from gsbcli.io.cells import read_cells
 
@@ -62,6 +60,6 @@ def validate(cells: Cells, output: Output, config: "Config") -> Path:
         if "clones" in arm:
             show_clones(arm["clones"])
 
-    show_arms(result, show)
+    show_arms(arms_in(result), show)
     gsbcli.save(result, output, inputs=[cells])
     return output

@@ -9,17 +9,20 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from gsbcli.data import keys
+from gsbcli.data.details import Details, details_in
+from gsbcli.data.experiment import Condition
 from gsbcli.data.names import unique_names
 from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.checksums import add_checksums
-from gsbcli.io.artifacts.h5ad import details_of, record_of, set_record
+from gsbcli.io.artifacts.h5ad import details_of, fates_details, record_of, set_record
+from gsbcli.io.artifacts.record import from_uns
 
 COLUMN = "condition"  # of tables, and of the entries of YAML artifacts
 _NUMBERED_KINDS = ("prediction", "generated")  # their rows are paths, not cells
 _OF_ALL_ARMS = ("times", "starts", "held_out", "labels")
 
 
-def join_arms(arms: Mapping[str | None, ad.AnnData]) -> ad.AnnData:
+def join_arms(arms: Mapping[Condition, ad.AnnData]) -> ad.AnnData:
     """Rows follow each other under obs["gsb_condition"]. Each arm's own uns goes under uns["gsb_arms"]."""
     if None in arms:
         return arms[None]
@@ -48,7 +51,7 @@ def join_arms(arms: Mapping[str | None, ad.AnnData]) -> ad.AnnData:
     return joined
 
 
-def split_arms(adata: ad.AnnData) -> dict[str | None, ad.AnnData]:
+def split_arms(adata: ad.AnnData) -> dict[Condition, ad.AnnData]:
     """The inverse of `join_arms`. An artifact without arms stands under None."""
     if keys.ARMS not in adata.uns:
         return {None: adata}
@@ -60,7 +63,7 @@ def split_arms(adata: ad.AnnData) -> dict[str | None, ad.AnnData]:
         raise GsbError(f"The arms of this file are damaged: {error} is missing. Make it again.") from error
 
 
-def _joined_obs(arms: Mapping[str | None, ad.AnnData]) -> pd.DataFrame:
+def _joined_obs(arms: Mapping[Condition, ad.AnnData]) -> pd.DataFrame:
     frames = [arm.obs for arm in arms.values()]
     obs = pd.concat(frames)
     for name in obs:
@@ -92,7 +95,7 @@ def _columns_of(arm: ad.AnnData) -> dict[str, np.ndarray]:
     return {key: frame.columns.to_numpy(object) for key, frame in frames.items()}
 
 
-def _joined_record(records: Mapping[str | None, Mapping[str, Any]]) -> dict[str, Any]:
+def _joined_record(records: Mapping[Condition, Mapping[str, Any]]) -> dict[str, Any]:
     first = next(iter(records.values()))
     details = {key: value for key, value in first["details"].items() if key != COLUMN}
     for key in (key for key in _OF_ALL_ARMS if key in details):
@@ -122,11 +125,11 @@ def _one_arm(adata: ad.AnnData, stored: Mapping[str, Any]) -> ad.AnnData:
     arm = ad.AnnData(expression, obs, None if expression is None else adata.var, uns, obsm=obsm)
     set_record(arm, record_of(arm) | {"inputs": record["inputs"]})
     if keys.FATE in arm.obs:  # its categories name the columns of the fates
-        arm.obs[keys.FATE] = arm.obs[keys.FATE].cat.set_categories(details_of(arm)["labels"])
+        arm.obs[keys.FATE] = arm.obs[keys.FATE].cat.set_categories(fates_details(arm).labels)
     return arm
 
 
-def join_tables(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
+def join_tables(tables: Mapping[Condition, pd.DataFrame]) -> pd.DataFrame:
     if None in tables:
         return tables[None]
     joined = pd.concat(list(tables.values()), ignore_index=True)
@@ -136,12 +139,12 @@ def join_tables(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
     return joined
 
 
-def join_contents(arms: Mapping[str | None, Mapping[str, Any]]) -> dict[str, Any]:
+def join_contents(arms: Mapping[Condition, Mapping[str, Any]]) -> dict[str, Any]:
     """Of YAML artifacts. Entries of lists get their `condition`, and what differs goes under `conditions`."""
     if None in arms:
         return dict(arms[None])
     joined: dict[str, Any] = {}
-    own: dict[str | None, dict[str, Any]] = {name: {} for name in arms}
+    own: dict[Condition, dict[str, Any]] = {name: {} for name in arms}
     for key in dict.fromkeys(key for content in arms.values() for key in content if key != keys.RECORD):
         values = {name: content[key] for name, content in arms.items() if key in content}
         first = next(iter(values.values()))
@@ -156,7 +159,7 @@ def join_contents(arms: Mapping[str | None, Mapping[str, Any]]) -> dict[str, Any
     return joined | {"conditions": own, keys.RECORD: record}
 
 
-def split_contents(content: Mapping[str, Any]) -> dict[str | None, dict[str, Any]]:
+def split_contents(content: Mapping[str, Any]) -> dict[Condition, dict[str, Any]]:
     """The inverse of `join_contents`."""
     if "conditions" not in content:
         return {None: dict(content)}
@@ -174,3 +177,11 @@ def split_contents(content: Mapping[str, Any]) -> dict[str | None, dict[str, Any
 
 def _without_condition(entry: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key != COLUMN}
+
+
+def details_by_arm(adata: ad.AnnData) -> dict[Condition, Details]:
+    """Without taking the rows apart."""
+    if keys.ARMS not in adata.uns:
+        return {None: details_of(adata)}
+    stored = (adata.uns[keys.ARMS][str(number)] for number in range(len(adata.uns[keys.ARMS])))
+    return {str(arm[COLUMN]): details_in(from_uns(arm["uns"][keys.RECORD])) for arm in stored}

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import anndata as ad
 import h5py
 
 from gsbcli.data import keys
+from gsbcli.data.details import Details, FatesDetails, details_in
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input, writing
 from gsbcli.io.artifacts.checksums import CHECKED_KINDS, add_checksums, content_id, verify_checksums
 from gsbcli.io.artifacts.hdf5 import store_anndata
+from gsbcli.io.artifacts.inputs import describe_inputs
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
-from gsbcli.io.artifacts.lineage import describe_inputs
 from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
 from gsbcli.io.artifacts.seuratdisk import restore_factors
 from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
@@ -29,12 +30,17 @@ def set_record(adata: ad.AnnData, record: Mapping[str, Any]) -> None:
     adata.uns[keys.RECORD] = to_uns(record)
 
 
-def details_of(adata: ad.AnnData) -> dict[str, Any]:
-    return record_of(adata).get("details") or {}
+def details_of(adata: ad.AnnData) -> Details:
+    return details_in(record_of(adata))
+
+
+def fates_details(fates: ad.AnnData) -> FatesDetails:
+    check_record(record := record_of(fates), ("fates",), "The input")
+    return cast(FatesDetails, details_in(record))
 
 
 def add_details(adata: ad.AnnData, **details: Any) -> None:
-    set_record(adata, record_of(adata) | {"details": details_of(adata) | details})
+    set_record(adata, record_of(adata) | {"details": details_of(adata).but(**details).stored()})
 
 
 def read_h5ad(

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gsbcli.errors import UsageError
 from gsbcli.files import guarded_by, is_part_of
+from gsbcli.io.artifacts.inputs import upstream_of
 from gsbcli.io.artifacts.kinds import is_made_by_gsb, kind_of_yaml
-from gsbcli.io.artifacts.lineage import upstream_of
 
 MANIFEST = "run.yaml"
 

@@ -8,8 +8,8 @@ from gsbcli import limits
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import write_text
+from gsbcli.io.artifacts.inputs import describe_inputs
 from gsbcli.io.artifacts.kinds import first_line, is_hdf5, kind_of_yaml, read_record
-from gsbcli.io.artifacts.lineage import describe_inputs
 from gsbcli.io.artifacts.record import MADE_BY, check_record
 from gsbcli.yaml_text import dump_yaml, read_yaml
 

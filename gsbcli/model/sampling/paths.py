@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsbcli.config.runtime import Runtime
-from gsbcli.data.course import TimeCourse, matching_time
+from gsbcli.data.course import TimeCourse
 from gsbcli.devices import find_device
-from gsbcli.errors import ConvergenceError, UsageError
+from gsbcli.errors import ConvergenceError
 from gsbcli.model.detours import DetourField
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import shift
@@ -22,17 +22,6 @@ _ROWS_PER_CHUNK = 2048  # stays within the processor's cache
 class PathState:
     cells: np.ndarray
     weights: np.ndarray  # how many cells each path stands for, having started as one
-
-
-def within_range(model: Model, time: float, argument: str) -> float:
-    times = model.course.snapshot_times
-    snapped = matching_time(time, times)
-    if snapped is None and not times[0] < time < times[-1]:
-        raise UsageError(
-            f"`{argument}={time:g}` is outside the fitted range, {times[0]:g} to {times[-1]:g}. "
-            "gsb does not extrapolate."
-        )
-    return time if snapped is None else snapped
 
 
 def chunks(n_cells: int, samples: int = 1) -> Iterator[slice]:
@@ -68,7 +57,7 @@ class PathSampler:
             # A network that training set aside is all zero, and then the exact sampler serves.
             sides = slice(None) if deterministic else int(segment.backward)
             if networks and (
-                networks.weights[segment.number, sides].any() or not model.details["gaussian_prior"]
+                networks.weights[segment.number, sides].any() or not model.details.gaussian_prior
             ):
                 solver = learned_solver(segment, networks, deterministic, runtime.device)
                 if find_device(runtime.device).type != "cpu":

@@ -91,7 +91,7 @@ def test_the_noise_is_the_flags_or_a_chosen_models_or_the_usual_one():
     cells = clusters({0: {"P": 100}, 1: {"A": 50, "B": 50}}, {"P": 0, "A": -2, "B": 2})
     usual, chosen = (gsbcli.fit(cells, label_key="kind", trainer="none", noise=one) for one in (None, 0.1))
     found = [gsbcli.fates(chosen), gsbcli.fates(usual), gsbcli.fates(chosen, fate_noise=4)]
-    assert [details_of(one)["noise"] for one in found] == [0.1, 0.4, 4]
+    assert [details_of(one).noise for one in found] == [0.1, 0.4, 4]
     assert np.all(np.diff([one.obs["gsb_entropy"].mean() for one in found]) > 0.03)
     varied = gsbcli.fates(usual, fate_noise=0.8, sensitivity=True)
     np.testing.assert_allclose(varied.obsm["gsb_fates_higher_noise"], shares_of(found[2]), atol=2e-3)
@@ -217,7 +217,7 @@ def test_cells_without_descendants_are_dying(how):
         assert mean_fates(found, time, "B")["dying"] > 0.97 and mean_fates(found, time, "A")["A"] > 0.97
     table = found.uns["gsb_transitions"].set_index(["start", "end", "from_label", "to_label"]).sort_index()
     assert table.loc[(1, 2, "B"), "probability"].to_dict() == {"A": 0, "B": 0, "dying": 1}
-    assert details_of(found)["shares"] == pytest.approx([0.5, 0, 0.5], abs=0.02)
+    assert details_of(found).shares == pytest.approx([0.5, 0, 0.5], abs=0.02)
 
 
 @pytest.mark.parametrize("how", [{}, {"samples": 20, "config": {"fit": {"trainer": "none"}}}])
@@ -244,7 +244,7 @@ def test_identical_cells_share_the_composition(course):
 def test_a_time_between_snapshots_is_simulated(gsb, branching, tmp_path):
     flags = ["--from", 4, "--to", 5, "--start-label", "skin"]
     assert "simulated" in gsb("fates", branching / "model.h5ad", *flags, "-o", tmp_path / "f.h5ad").err
-    assert details_of(ad.read_h5ad(tmp_path / "f.h5ad"))["method"] == "paths"
+    assert details_of(ad.read_h5ad(tmp_path / "f.h5ad")).method == "paths"
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,12 @@ from typing import Any
 
 from gsbcli.analysis.comparison.shares import ALL
 from gsbcli.cli.console import announce
-from gsbcli.io.artifacts.arms import split_arms
-from gsbcli.io.artifacts.h5ad import details_of, read_h5ad
+from gsbcli.data.details import FatesDetails
+from gsbcli.data.experiment import Condition
+from gsbcli.io.artifacts.arms import details_by_arm
+from gsbcli.io.artifacts.folder import Folder
+from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.pl.comparison_figure import read_comparison
-from gsbcli.report.folder import Folder
 from gsbcli.report.parts import of_arm
 from gsbcli.report.verdict import find_verdict
 
@@ -17,26 +19,24 @@ _MOST_FATES, _MOST_CHANGES, _LEAST_SHARE = 5, 3, 0.005
 
 
 def show_closing(folder: Folder, page: Path) -> None:
-    fates: dict[str | None, dict[str, Any]] = {}
+    fates: dict[Condition, Any] = {}
     if "fates" in folder.results:
-        arms = split_arms(read_h5ad(folder.results["fates"].path, ("fates",)))
-        fates = {name: details_of(arm) for name, arm in folder.first_arms(arms).items()}
+        fates = folder.first_arms(details_by_arm(read_h5ad(folder.results["fates"].path, ("fates",))))
     verdict = find_verdict(folder, fates)
     lines = ["", f"{verdict.grade}. {verdict.headline}"]
     lines += [f"{topic}: {text}" for topic, text in verdict.points if topic == "Populations"]
     lines += [of_arm(name, _main_fates(details)) for name, details in fates.items()]
-    lines += dict.fromkeys(one["proportions_reason"] for one in fates.values() if "proportions_reason" in one)
+    lines += dict.fromkeys(one.proportions_reason for one in fates.values() if one.proportions_reason)
     lines += _changes(folder)
     announce("\n".join([*lines, f"The report is {page}: open it in a browser."]))
 
 
-def _main_fates(details: dict[str, Any]) -> str:
-    ranked = sorted(zip(details["shares"], details["labels"], strict=True), reverse=True)
+def _main_fates(details: FatesDetails) -> str:
+    ranked = sorted(zip(details.shares, details.labels, strict=True), reverse=True)
     shown = [f"{label} {share:.0%}" for share, label in ranked if share >= _LEAST_SHARE]
     more = f", and {len(shown) - _MOST_FATES} more" * (len(shown) > _MOST_FATES)
-    word = "Origins" if details["end"] < details["starts"][0] else "Fates"
-    gain = f" Skill on held-out clones: {details['clones']['skill']:.2f}." if details.get("clones") else ""
-    return f"{word} at time {details['end']:g}: {', '.join(shown[:_MOST_FATES])}{more}.{gain}"
+    gain = f" Skill on held-out clones: {details.clones.skill:.2f}." if details.clones else ""
+    return f"{details.word.title()}s at time {details.end:g}: {', '.join(shown[:_MOST_FATES])}{more}.{gain}"
 
 
 def _changes(folder: Folder) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Follow an artifact's recorded inputs back to the files that it came from."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,13 +12,16 @@ import pandas as pd
 
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.details import Details, details_in
+from gsbcli.data.experiment import Arm
 from gsbcli.data.names import unique_names
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError
-from gsbcli.io.artifacts.h5ad import read_h5ad
+from gsbcli.io.artifacts.arms import split_arms
+from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
+from gsbcli.io.artifacts.inputs import RecordedInput, recorded_inputs
 from gsbcli.io.artifacts.kinds import peek_record, read_record
-from gsbcli.io.artifacts.lineage import RecordedInput, recorded_inputs
-from gsbcli.io.cells import coordinates_of
+from gsbcli.io.embeddings import coordinates_of
 from gsbcli.log import note_choice, warn
 
 
@@ -75,38 +79,58 @@ def _choose(sources: list[RecordedInput], artifact: Path, what: str) -> Path | N
 
 
 def _has_cells_of(artifact: Path, candidate: Path) -> bool:
-    details = read_record(artifact)["details"]
-    if "landmarks" not in details:  # a model, which holds the cells themselves
-        model = read_h5ad(artifact, expression=False)
-        details["landmarks"] = _landmarks(model.obs_names, np.asarray(model.obsm[details["use_rep"]]))
+    details = details_with_witnesses(artifact)
     with suppress(GsbError):
-        data = read_h5ad(candidate, expression=details["use_rep"] == keys.EXPRESSION, layers=False)
-        return _landmark_rows(details, data).min() >= 0 and not has_changed(details, data)
+        data = read_h5ad(candidate, expression=details.use_rep == keys.EXPRESSION, layers=False)
+        return belongs(details, data)
     return False
 
 
-def landmarks(course: TimeCourse) -> dict[str, list[float]]:
+def details_with_witnesses(result: Path | ad.AnnData) -> Details:
+    """A model records no witness cells, as it holds them all. Nor does it repeat how they were read."""
+    record = read_record(result) if isinstance(result, Path) else record_of(result)
+    details = details_in(record)
+    if record.get("kind") != "model":
+        return details
+    model = read_h5ad(result, expression=False) if isinstance(result, Path) else result
+    arms = split_arms(model).values()
+    found = [witness_cells(arm.obs_names, np.asarray(arm.obsm[details.use_rep])) for arm in arms]
+    return details.but(landmarks=dict(ChainMap(*found)), data=record["settings"]["data"])
+
+
+def about_arm(arm: Arm) -> Details:
+    """What a result records of the cells and the model behind it."""
+    course = arm.course
+    return arm.details.but(
+        data=arm.record["settings"]["data"],
+        landmarks=witness_cells(course.names, course.coordinates),
+        embedding_mark=course.projection and course.projection.mark,
+    )
+
+
+def belongs(details: Details, cells: ad.AnnData) -> bool:
+    """Whether `cells` has the cells behind a result, where they were."""
+    return bool((_witness_rows(details, cells) >= 0).all()) and not has_changed(details, cells)
+
+
+def witness_cells(names: pd.Index, coordinates: np.ndarray) -> dict[str, list[float]]:
     """A few cells and their first coordinates, by which their data can be recognised."""
-    return _landmarks(course.names, course.coordinates)
-
-
-def _landmarks(names: pd.Index, coordinates: np.ndarray) -> dict[str, list[float]]:
     rows = np.linspace(0, len(names) - 1, 4).astype(int)
     return {names[row]: coordinates[row, :3].astype(float).tolist() for row in rows}
 
 
-def _landmark_rows(details: Mapping[str, Any], data: ad.AnnData) -> np.ndarray:
+def _witness_rows(details: Details, data: ad.AnnData) -> np.ndarray:
     """-1 for those that `data` lacks."""
-    return unique_names(data.obs_names).get_indexer(list(details["landmarks"]))
+    return unique_names(data.obs_names).get_indexer(list(details.landmarks))
 
 
-def has_changed(details: Mapping[str, Any], data: ad.AnnData) -> bool:
+def has_changed(details: Details, data: ad.AnnData) -> bool:
     """Whether a cell that a result's model was fitted on is elsewhere in `data`."""
-    rep = details["use_rep"]
+    rep = details.use_rep
     stored = data.X if rep == keys.EXPRESSION and data.n_vars else data.obsm.get(rep)
     if stored is None:
         return False
-    for row, place in zip(_landmark_rows(details, data), details["landmarks"].values(), strict=True):
+    for row, place in zip(_witness_rows(details, data), details.landmarks.values(), strict=True):
         if row >= 0:
             found = stored.to_numpy()[row] if hasattr(stored, "to_numpy") else stored[[row]]
             found = np.ravel(found.toarray() if hasattr(found, "toarray") else found)[: len(place)]
@@ -115,9 +139,9 @@ def has_changed(details: Mapping[str, Any], data: ad.AnnData) -> bool:
     return False
 
 
-def check_same_embedding(details: Mapping[str, Any], data: ad.AnnData, projection: Projection | None) -> None:
+def check_same_embedding(details: Details, data: ad.AnnData, projection: Projection | None) -> None:
     """Call it before a result is compared with `data`, whose own map from genes is `projection`."""
-    mark = details["embedding_mark"]
+    mark = details.embedding_mark
     if projection and mark and not projection.has_mark(mark):
         raise GsbError(
             "The data is in another embedding than the prediction: each `gsbcli.preprocess` makes its own. "
@@ -128,10 +152,10 @@ def check_same_embedding(details: Mapping[str, Any], data: ad.AnnData, projectio
             "Cells of the data have the names of fitted ones but other coordinates. That is fine for another "
             "sample; if the embedding was computed again, the figures are meaningless."
         )
-    elif not (projection and mark) and _landmark_rows(details, data).max() < 0:
+    elif not (projection and mark) and _witness_rows(details, data).max() < 0:
         warn(
             "The data seems to have none of the model's cells, and may be in another embedding. Unless its "
-            f"{details['use_rep']!r} was computed together with theirs, the figures are meaningless. "
+            f"{details.use_rep!r} was computed together with theirs, the figures are meaningless. "
             "Give `data=` the cells that the model was fitted on, held-out times included."
         )
 

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gsbcli.data import keys
+from gsbcli.data.details import Details, FatesDetails, details_in
+from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.io.artifacts.kinds import kind_of_yaml, read_record
+from gsbcli.io.artifacts.provenance import belongs, details_with_witnesses, has_changed, is_made_from
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.yaml_files import read_artifact
-from gsbcli.io.provenance import has_changed, is_made_from
 from gsbcli.log import warn
-from gsbcli.pl.plot_data import Arm
-from gsbcli.pl.sources import belongs, open_result
 
 Value = TypeVar("Value")
 
@@ -37,7 +40,7 @@ _CSV_HEADERS = {
 }
 _SECOND_FILES = {"drivers": ("trends",), "comparison": ("distances", "genes")}
 _TABLE_SOURCES = {"drivers": "fates", "comparison": "model"}
-_MODEL_DETAILS = ("use_rep", "n_dims", "times", "trainer", "reference", "label_key", "gaussian_prior")
+_MODEL_DETAILS = {"use_rep", "n_dims", "times", "trainer", "reference", "label_key", "gaussian_prior"}
 _COPYING_SECONDS = 3  # by which the files of a copied folder may be out of order
 _OTHER_MODEL = "it comes from another model than the one shown"
 
@@ -49,8 +52,8 @@ class ResultFile:
     content: dict[str, Any] = field(default_factory=dict)  # of a YAML file
 
     @property
-    def details(self) -> dict[str, Any]:
-        return self.record.get("details") or {}
+    def details(self) -> Details:
+        return details_in(self.record)
 
     @property
     def input_names(self) -> list[str]:
@@ -82,12 +85,12 @@ class Folder:
 
     @property
     def conditions(self) -> list[str]:
-        return next(filter(None, (one.details.get("conditions") for one in self.results.values())), [])
+        return next(filter(None, (one.details.conditions for one in self.results.values())), [])
 
     def content(self, kind: str) -> dict[str, Any]:
         return self.results[kind].content if kind in self.results else {}
 
-    def first_arms(self, arms: Mapping[Arm, Value]) -> dict[Arm, Value]:
+    def first_arms(self, arms: Mapping[Condition, Value]) -> dict[Condition, Value]:
         """The conditions that figures have room for."""
         beyond = self.conditions[MOST_ARMS:]
         return dict([(arm, value) for arm, value in arms.items() if arm not in beyond][:MOST_ARMS])
@@ -156,7 +159,7 @@ def _mismatch(result: ResultFile, folder: Folder, strangers: list[ResultFile]) -
 
 def _has_cells(cells: ResultFile, result: ResultFile) -> bool:
     return is_made_from(result.record, cells.record) or belongs(
-        open_result(result.path, result.record["kind"]), open_result(cells.path, "cells").adata
+        details_with_witnesses(result.path), read_h5ad(cells.path, expression=False)
     )
 
 
@@ -165,16 +168,14 @@ def _goes_with(result: ResultFile, model: ResultFile, cells: ResultFile | None) 
         return _has_cells(cells, result)
     if (known := is_made_from(result.record, model.record)) is not None:
         return known
-    noises = model.details["noise"]
-    usual = (noises, float(f"{sum(noises) / len(noises):.6g}"))
+    ours, fitted = result.details, model.details
+    usual = (fitted.noise, float(f"{np.mean(fitted.noise):.6g}"))
     source = result.input_names[0] if result.input_names else model.path.name
     return (
         not (source != model.path.name and model.path.with_name(source).is_file())
-        and (result.details.get("method") == "couplings" or result.details["noise"] in usual)
-        and all(
-            result.details[key] == model.details.get(key) for key in _MODEL_DETAILS if key in result.details
-        )
-        and not has_changed(result.details, open_result(model.path, "model").adata)
+        and ((isinstance(ours, FatesDetails) and ours.method == "couplings") or ours.noise in usual)
+        and all(getattr(ours, key) == getattr(fitted, key) for key in _MODEL_DETAILS & ours.model_fields_set)
+        and not has_changed(ours, read_h5ad(model.path, expression=False))
     )
 
 

@@ -1,0 +1,223 @@
+"""The one door for data: a public function reads its input here, once, into an Experiment."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from anndata import AnnData
+from scipy import sparse
+
+from gsbcli.analysis.fates.clones import clone_matrix
+from gsbcli.analysis.fates.estimators import end_time, needs_paths
+from gsbcli.analysis.prediction.starting_cells import cell_names
+from gsbcli.config.analyses import StartSettings
+from gsbcli.config.fates import FatesSettings
+from gsbcli.config.fitting import ModelSettings
+from gsbcli.config.inputs import DataSettings
+from gsbcli.config.schema import Config
+from gsbcli.data.course import TimeCourse, matching_time
+from gsbcli.data.experiment import Arm, Condition, Experiment, Item, Result, chosen_arms
+from gsbcli.errors import UsageError, listing
+from gsbcli.growth.factors import given_growth
+from gsbcli.io.artifacts.arms import split_arms
+from gsbcli.io.artifacts.h5ad import record_of
+from gsbcli.io.artifacts.provenance import rows_of
+from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.cells import course_of, data_settings
+from gsbcli.io.conditions import groups_in, split_course
+from gsbcli.log import logger, silenced, warn
+from gsbcli.model.fitted import Model
+from gsbcli.model.storage import model_from_adata
+from gsbcli.training.fitting import check_settings, fit_course, unfitted
+
+Starts = TypeVar("Starts", bound=StartSettings)
+
+
+def experiment_of_cells(cells: AnnData, settings: Config) -> Experiment[Arm]:
+    """With the growth that a column or gene sets give them."""
+    data = data_settings(cells, settings.data)
+    course, kept = course_of(cells, settings.data)
+    course = given_growth(course, kept, cells, settings.growth, settings.data)
+    read = {"label_key": data.label_key, "time_key": data.time_key}
+    read |= {"replicate_key": data.replicate_key} if data.replicate_key else {}
+    arms = {}
+    for name, own in split_course(course, cells.obs if kept.all() else cells.obs[kept], data).items():
+        of_arm = {"condition": name, "condition_key": data.condition_key, "shared_start": data.shared_start}
+        arms[name] = Arm(own, {"details": read if name is None else read | of_arm})
+    return Experiment(arms, cells)
+
+
+def experiment_of_model(
+    model: AnnData, data: DataSettings, cells: AnnData | None = None
+) -> Experiment[Model]:
+    check_record(record_of(model), ("model",), "The model")
+    arms = {
+        name: model_from_adata(arm) for name, arm in chosen_arms(split_arms(model), data.condition).items()
+    }
+    if data.condition_key not in (None, next(iter(arms.values())).details.condition_key or ""):
+        raise UsageError(
+            f"The model was not fitted with `condition_key={data.condition_key!r}`. Fit it again with that."
+        )
+    return Experiment(arms, cells)
+
+
+def experiment_of(source: AnnData, settings: Config, cells: AnnData | None = None) -> Experiment[Arm]:
+    """Of a model, or of plain cells."""
+    if (record := record_of(source)).get("kind") == "model":
+        experiment = experiment_of_model(source, settings.data, cells)
+        _warn_of_other_reading(next(iter(experiment.arms.values())), settings)
+        return experiment
+    if record and record.get("kind") != "simulation":
+        check_record(record, ("model", "cells"), "The first argument")
+    return replace(experiment_of_cells(source, settings), measured=source if cells is None else cells)
+
+
+def experiment_for_fates(
+    source: AnnData, cells: AnnData | None, settings: Config, fates: FatesSettings, to: float | None
+) -> Experiment[Arm]:
+    """Plain cells are fitted only where paths must be simulated."""
+    experiment = experiment_of(source, settings, cells)
+    if isinstance(next(iter(experiment.arms.values())), Model):
+        return experiment
+    check_settings(settings.for_model)
+    fitting = settings_by_arm(experiment.arms, settings.for_model)
+
+    def prepare(arm: Arm) -> Arm:
+        own = fitting[arm.details.condition]
+        with silenced():
+            ready = unfitted(arm, own, settings.seed)
+        if needs_paths(ready.course, fates, end_time(ready, to)):
+            return fit_course(arm.course, own, settings.runtime, arm.details)
+        return ready
+
+    with silenced(not fates.uses_paths):
+        return replace(experiment, arms=experiment.each(prepare))
+
+
+def _warn_of_other_reading(model: Model, settings: Config) -> None:
+    """The settings that read cells may well stand in a shared config, but must then be the model's own."""
+    asked, fitted = settings.data, model.settings
+    own = fitted.data.model_dump(include={"time_map", "drop_times"})
+    own |= model.details.model_dump(include={"label_key", "use_rep", "n_dims", "shared_start"})
+    # Of preprocessed cells, a model does not know which column the times once came from.
+    own |= {"time_key": key} if (key := fitted.data.time_key) else {}
+    differing = [
+        f"`{name}=`"
+        for name in own
+        if name in asked.model_fields_set and getattr(asked, name) not in (None, own[name])
+    ]
+    growth = settings.growth
+    if any(
+        getattr(growth, name) != getattr(fitted.growth, name)
+        for name in growth.model_dump(exclude_defaults=True)
+    ):
+        differing.append("growth")
+    if differing:
+        warn(
+            f"The model was fitted with another {' and '.join(differing)}, and keeps its own. "
+            "Give the cells in place of the model to change that."
+        )
+
+
+def clones_of(arm: Arm, cells: AnnData | None, key: str | None) -> sparse.csr_matrix | None:
+    """Cells × clones, for the cells of `arm`."""
+    if key is None:
+        return None
+    if cells is None:
+        raise UsageError("A model holds no barcodes, so `clone_key=` needs the fitted cells as `data=`.")
+    return clone_matrix(cells, key)[rows_of(arm.course, cells, "The data")]
+
+
+def with_replicates(arm: Arm, cells: AnnData | None, key: str | None) -> Arm:
+    """A model keeps the replicates that it was fitted with. Others are read from its cells."""
+    if key in (None, arm.details.replicate_key):
+        return arm
+    if key and cells is None:
+        raise UsageError(
+            f"The model was fitted without `replicate_key={key!r}`, so give the cells as `data=`."
+        )
+    replicates = None
+    if key and cells is not None:
+        replicates = groups_in(cells.obs, key, "replicate_key")[rows_of(arm.course, cells, "The data")]
+    return replace(arm, course=replace(arm.course, replicates=replicates))
+
+
+def starts_by_arm(
+    arms: Mapping[Condition, Arm], cells: AnnData | None, asked: Starts, data: DataSettings
+) -> dict[Condition, tuple[AnnData | None, Starts]]:
+    """For the arms that have cells to start from: their own new `cells`, and their share of `asked`.
+
+    New cells that name their arm go to it, unless one arm was picked. Otherwise all go to every arm.
+    """
+    if cells is None:
+        shares = _shares_of_start({name: arm.course for name, arm in arms.items()}, asked, data.encoding)
+        return {name: (None, own) for name, own in shares.items()}
+    key = next(iter(arms.values())).details.condition_key or ""
+    if key not in cells.obs or data.condition is not None:
+        return dict.fromkeys(arms, (cells, asked))
+    conditions = groups_in(cells.obs, key, "condition_key")
+    if not (known := conditions.isin(list(arms))).all():
+        raise UsageError(
+            f"The new cells have {listing(conditions[~known].unique())} in {key!r}, but the arms are "
+            f"{listing(arms)}. Pick the arm that they follow with `condition=`."
+        )
+    return {name: (cells[conditions == name].copy(), asked) for name in arms if name in conditions.categories}
+
+
+def times_by_arm(
+    asked: Sequence[float], available: Mapping[Condition, list[float]]
+) -> dict[Condition, tuple[float, ...]]:
+    return _by_arm(asked, available, lambda time, own: bool(own) and matching_time(time, own) is not None)
+
+
+def _by_arm(
+    asked: Sequence[Result], arms: Mapping[Condition, Item], has: Callable[[Result, Item], bool]
+) -> dict[Condition, tuple[Result, ...]]:
+    """Each arm's share of what was asked for. What no arm has goes to all, to be refused there."""
+    unknown = {one for one in asked if not any(has(one, arm) for arm in arms.values())}
+    return {
+        name: tuple(one for one in asked if one in unknown or has(one, arm)) for name, arm in arms.items()
+    }
+
+
+def settings_by_arm(arms: Mapping[Condition, Arm], settings: ModelSettings) -> dict[Condition, ModelSettings]:
+    """Arms may have different times, and each holds out or fits those that it has."""
+    available = {name: arm.course.snapshot_times for name, arm in arms.items()}
+    held_out, fitted = (
+        times_by_arm(asked, available) for asked in (settings.fit.hold_out, settings.fit.times)
+    )
+    if lacking := [name for name in arms if settings.fit.times and not fitted[name]]:
+        raise UsageError(
+            f"The condition {lacking[0]!r} has none of the `times=`. Pick an arm with `condition=`."
+        )
+    return {
+        name: settings.model_copy(
+            update={
+                "fit": settings.fit.model_copy(update={"hold_out": held_out[name], "times": fitted[name]})
+            }
+        )
+        for name in arms
+    }
+
+
+def _shares_of_start(
+    courses: Mapping[Condition, TimeCourse], asked: Starts, encoding: str | None
+) -> dict[Condition, Starts]:
+    """Each arm's share of the cells and labels to start from. An arm that has none of them is left out."""
+    if len(courses) == 1:
+        return dict.fromkeys(courses, asked)
+    shares: dict[Condition, dict[str, tuple[str, ...]]] = {name: {} for name in courses}
+    if asked.start_labels:
+        labels = {
+            name: set(() if one.labels is None else one.labels.unique()) for name, one in courses.items()
+        }
+        for name, own in _by_arm(asked.start_labels, labels, lambda label, own: label in own).items():
+            shares[name]["start_labels"] = own
+    if asked.start_cells is not None:
+        names = cell_names(asked.start_cells, encoding)
+        for name, own in _by_arm(names, courses, lambda cell, course: cell in course.names).items():
+            shares[name]["start_cells"] = own
+    kept = {name: asked.model_copy(update=own) for name, own in shares.items() if all(own.values())}
+    if kept and (others := [name for name in courses if name not in kept]):
+        logger.info(f"Left out {listing(others)}, where none of the starting cells is.")
+    return kept or dict.fromkeys(courses, asked)

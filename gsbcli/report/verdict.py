@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsbcli.analysis.evaluation.verdicts import BETTER, NO_BETTER, NOT_TESTED, PARTLY_BETTER, grade, overall
+from gsbcli.analysis.evaluation.verdicts import Grade, Verdict, overall
 from gsbcli.data.details import FatesDetails
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import listing
@@ -15,15 +15,15 @@ from gsbcli.report.parts import of_arm
 
 Point = tuple[str, str]  # a topic, and what is known of it; backticks in that mark code
 _LOOKS = {
-    BETTER: ("good", "✓"),
-    PARTLY_BETTER: ("mixed", "◐"),
-    NO_BETTER: ("poor", "✕"),
-    NOT_TESTED: ("untested", "○"),
+    Grade.BETTER: ("good", "✓"),
+    Grade.PARTLY_BETTER: ("mixed", "◐"),
+    Grade.NO_BETTER: ("poor", "✕"),
+    Grade.NOT_TESTED: ("untested", "○"),
 }
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Opening:
     tone: str  # a class of page.css
     sign: str
     grade: str
@@ -36,26 +36,28 @@ def judged_times(folder: Folder) -> list[Entry]:
     return list(folder.content("validation").get("times") or folder.content("metrics").get("times") or [])
 
 
-def find_verdict(folder: Folder, fates: Mapping[Condition, FatesDetails]) -> Verdict:
+def find_verdict(folder: Folder, fates: Mapping[Condition, FatesDetails]) -> Opening:
     """`fates` has the details of each condition's fates."""
     entries, validated = judged_times(folder), clones_by_arm(folder.content("validation"))
     word, headline = overall(entries)
-    points = [("To test it", _how_to_test(folder))] if word == NOT_TESTED else list(_by_time(entries))
+    points = [("To test it", _how_to_test(folder))] if word == Grade.NOT_TESTED else list(_by_time(entries))
     points += _other_settings(folder)
     points += [_noise(arm, details, validated.get(arm)) for arm, details in folder.first_arms(fates).items()]
     clones = [*validated.items(), *((arm, one.clones.stored()) for arm, one in fates.items() if one.clones)]
     about_clones = [(of_arm(arm, "Clones"), _judged_by_clones(one)) for arm, one in clones]
     if not (failed := [arm for arm, one in clones if not _beats_composition(one)]):
         tone, sign = _LOOKS[word]
-        return Verdict(tone, sign, f"Verdict: {word}", headline, points + about_clones)
+        return Opening(tone, sign, f"Verdict: {word}", headline, points + about_clones)
     # Fates are what a reader acts on, so their failure comes before any success of the populations.
     where = "" if failed[0] is None else f" in {listing(dict.fromkeys(failed), 4)}"
     first = (
         f"On your own clones{where}, the fates do not beat giving every cell the population's composition."
     )
-    tone, sign = _LOOKS[NO_BETTER]
+    tone, sign = _LOOKS[Grade.NO_BETTER]
     populations = ("Populations", f"Verdict: {word}. {headline}")
-    return Verdict(tone, sign, f"Verdict on fates: {NO_BETTER}", first, [*about_clones, populations, *points])
+    return Opening(
+        tone, sign, f"Verdict on fates: {Grade.NO_BETTER}", first, [*about_clones, populations, *points]
+    )
 
 
 def _beats_composition(clones: Entry) -> bool:
@@ -80,7 +82,9 @@ def _how_to_test(folder: Folder) -> str:
 
 
 def _by_time(entries: Sequence[Entry]) -> Iterator[Point]:
-    for arm, tested in entries_by_arm([entry for entry in entries if grade(entry) != NOT_TESTED]).items():
+    for arm, tested in entries_by_arm(
+        [entry for entry in entries if Verdict.of(entry).grade != Grade.NOT_TESTED]
+    ).items():
         by_verdict: dict[str, list[float]] = {}
         for entry in tested:
             by_verdict.setdefault(entry["verdict"], []).append(entry["time"])

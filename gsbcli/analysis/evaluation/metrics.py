@@ -7,7 +7,7 @@ import numpy as np
 
 from gsbcli.analysis.evaluation.distances import Population
 from gsbcli.analysis.evaluation.scoring import Scorer
-from gsbcli.analysis.evaluation.verdicts import AT_START, verdict
+from gsbcli.analysis.evaluation.verdicts import Verdict, judge
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.runtime import Runtime
@@ -67,8 +67,8 @@ def evaluate_prediction(
             entry |= scorer.score(
                 predicted, np.flatnonzero(np.isin(observed.times, pooled)), controls, runtime.seed
             )
-            said = AT_START if time == details.start else verdict(entry, details.trainer != "none")
-            entries.append(entry | {"verdict": said})
+            said = Verdict.AT_START if time == details.start else judge(entry, details.trainer != "none")
+            entries.append(entry | {"verdict": said.value})
             show(len(entries))
     return {
         "times": entries,

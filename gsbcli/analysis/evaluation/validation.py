@@ -10,7 +10,7 @@ import numpy as np
 
 from gsbcli.analysis.evaluation.distances import MEASURES, Population
 from gsbcli.analysis.evaluation.scoring import Scorer
-from gsbcli.analysis.evaluation.verdicts import verdict
+from gsbcli.analysis.evaluation.verdicts import judge
 from gsbcli.config.analyses import EvaluateSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.runtime import Runtime
@@ -119,7 +119,7 @@ def combine_seeds(entries: list[dict[str, Any]]) -> dict[str, Any]:
     freedom = min(1, len(entries) - 1)
     entry["spread"] = {key: float(np.std([one[key] for one in entries], ddof=freedom)) for key in MEASURES}
     entry["seeds"] = [{key: one[key] for key in ("seed", *MEASURES)} for one in entries]
-    return dict(entry, verdict=verdict(entry, entry["trainer"] != "none"))
+    return dict(entry, verdict=judge(entry, entry["trainer"] != "none").value)
 
 
 def _mean(values: list[Any]) -> Any:

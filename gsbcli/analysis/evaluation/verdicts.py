@@ -1,67 +1,89 @@
 """Say in words what the figures show. The console, the files and the report all take their words here."""
 
 from collections.abc import Mapping, Sequence
+from enum import StrEnum
 from typing import Any
 
-BETTER, PARTLY_BETTER, NO_BETTER, NOT_TESTED = "better", "partly better", "no better", "not tested"
-AT_START = "the start: these are the starting cells themselves, and no prediction"
 JUDGED = ("w1", "energy")
 _NEIGHBOURS = ("previous_snapshot", "next_snapshot")
-_RIVALS = {"random_coupling": "a random coupling", "gaussian_bridge": "the Gaussian bridge alone"}
-# How a verdict opens. "closer" is how the first release said "partly better".
-_OPENINGS = {BETTER: BETTER, PARTLY_BETTER: PARTLY_BETTER, "closer": PARTLY_BETTER, NO_BETTER: NO_BETTER}
 _STANDARD_ERRORS, _LEAST_SHARE = 2.5, 0.02
 
 
-def verdict(entry: Mapping[str, Any], trained: bool = True) -> str:
-    """For one time. An untrained model is the Gaussian bridge, and is not compared with itself."""
+class Grade(StrEnum):
+    BETTER = "better"
+    PARTLY_BETTER = "partly better"
+    NO_BETTER = "no better"
+    NOT_TESTED = "not tested"
+
+
+class Verdict(StrEnum):
+    """Of one time. Its value is its words, which are also what a file holds."""
+
+    SEEN = "seen in training: this shows how well the model fits, not how well it predicts"
+    AT_START = "the start: these are the starting cells themselves, and no prediction"
+    NO_NEIGHBOUR = "not seen in training, and the data has no neighbouring snapshot to compare with"
+    NO_BETTER = "no better than the neighbouring snapshot"
+    W1_ALONE = f"{NO_BETTER} (it leads on W1 alone, which rewards shrinking toward the mean)"
+    ENERGY_ALONE = "partly better than the neighbouring snapshots: on energy distance, but not on W1"
+    BETTER = "better than the neighbouring snapshots"
+    TIES_RANDOM = f"{BETTER}, but not clearly better than a random coupling"
+    TIES_GAUSSIAN = f"{BETTER}, but not clearly better than the Gaussian bridge alone"
+    TIES_BOTH = f"{TIES_RANDOM} or the Gaussian bridge alone"
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> "Verdict":
+        """Of an entry of a file. Words that no release wrote claim nothing."""
+        in_format_1 = "closer than the neighbouring snapshots on energy distance, but not on W1"
+        known = {one.value: one for one in cls} | {in_format_1: cls.ENERGY_ALONE}
+        return known.get(entry["verdict"], cls.NO_NEIGHBOUR)
+
+    @property
+    def grade(self) -> Grade:
+        match self:
+            case Verdict.SEEN | Verdict.AT_START | Verdict.NO_NEIGHBOUR:
+                return Grade.NOT_TESTED
+            case Verdict.NO_BETTER | Verdict.W1_ALONE:
+                return Grade.NO_BETTER
+        return Grade.PARTLY_BETTER if self is Verdict.ENERGY_ALONE else Grade.BETTER
+
+
+def judge(entry: Mapping[str, Any], trained: bool = True) -> Verdict:
+    """An untrained model is the Gaussian bridge, and is not compared with itself."""
     if entry["seen_in_training"]:
-        return "seen in training: this shows how well the model fits, not how well it predicts"
-    neighbours = [name for name in _NEIGHBOURS if name in entry["controls"]]
-    if not neighbours:
-        return "not seen in training, and the data has no neighbouring snapshot to compare with"
+        return Verdict.SEEN
+    if not (neighbours := [name for name in _NEIGHBOURS if name in entry["controls"]]):
+        return Verdict.NO_NEIGHBOUR
     won = [measure for measure in JUDGED if all(_leads(entry, name, measure) for name in neighbours)]
     if "energy" not in won:
-        aside = " (it leads on W1 alone, which rewards shrinking toward the mean)" if won else ""
-        return f"{NO_BETTER} than the neighbouring snapshot{aside}"
+        return Verdict.W1_ALONE if won else Verdict.NO_BETTER
     if "w1" not in won:
-        return f"{PARTLY_BETTER} than the neighbouring snapshots: on energy distance, but not on W1"
-    tied = [
-        words
-        for name, words in _RIVALS.items()
-        if name in entry["controls"]
-        and (trained or name != "gaussian_bridge")
-        and not all(_leads(entry, name, measure) for measure in JUDGED)
-    ]
-    caveat = f", but not clearly better than {' or '.join(tied)}" if tied else ""
-    return f"{BETTER} than the neighbouring snapshots{caveat}"
+        return Verdict.ENERGY_ALONE
+
+    def ties(rival: str) -> bool:
+        return rival in entry["controls"] and not all(_leads(entry, rival, measure) for measure in JUDGED)
+
+    if trained and ties("gaussian_bridge"):
+        return Verdict.TIES_BOTH if ties("random_coupling") else Verdict.TIES_GAUSSIAN
+    return Verdict.TIES_RANDOM if ties("random_coupling") else Verdict.BETTER
 
 
-def grade(entry: Mapping[str, Any]) -> str:
-    """The verdict of one time, as BETTER, PARTLY_BETTER, NO_BETTER or NOT_TESTED."""
-    return next((word for start, word in _OPENINGS.items() if entry["verdict"].startswith(start)), NOT_TESTED)
-
-
-def overall(entries: Sequence[Mapping[str, Any]]) -> tuple[str, str]:
+def overall(entries: Sequence[Mapping[str, Any]]) -> tuple[Grade, str]:
     """The grade of all times together, and a sentence that says it."""
-    tested = [entry for entry in entries if grade(entry) != NOT_TESTED]
+    tested = [one for one in map(Verdict.of, entries) if one.grade is not Grade.NOT_TESTED]
     if not tested:
-        return NOT_TESTED, _why_untested(entries)
-    grades, count = [grade(entry) for entry in tested], len(tested)
+        return Grade.NOT_TESTED, _why_untested(entries)
+    grades, count = [one.grade for one in tested], len(tested)
     every = {1: "the left-out time", 2: "both left-out times"}.get(count, f"all {count} left-out times")
-    if grades.count(NO_BETTER) == count:
-        return NO_BETTER, f"At {every}, the model is {NO_BETTER} than the neighbouring snapshot."
-    if not (wins := grades.count(BETTER)):
-        return PARTLY_BETTER, (
-            f"The model is at best {PARTLY_BETTER} than the neighbouring snapshots: "
-            "on energy distance, but not on W1."
-        )
+    if grades.count(Grade.NO_BETTER) == count:
+        return Grade.NO_BETTER, f"At {every}, the model is {Verdict.NO_BETTER}."
+    if not (wins := grades.count(Grade.BETTER)):
+        return Grade.PARTLY_BETTER, f"The model is at best {Verdict.ENERGY_ALONE}."
     where = every if wins == count else f"{wins} of {count} left-out times"
-    sentence = f"The model predicts {where} {BETTER} than the neighbouring snapshots do."
-    if ties := sum(_RIVALS["gaussian_bridge"] in entry["verdict"] for entry in tested):
+    sentence = f"The model predicts {where} better than the neighbouring snapshots do."
+    if ties := tested.count(Verdict.TIES_GAUSSIAN) + tested.count(Verdict.TIES_BOTH):
         there = "" if ties == wins else f" at {ties} of them"
-        sentence += f" It is not clearly better than {_RIVALS['gaussian_bridge']}{there}."
-    return BETTER if wins == count else PARTLY_BETTER, sentence
+        sentence += f" It is not clearly better than the Gaussian bridge alone{there}."
+    return Grade.BETTER if wins == count else Grade.PARTLY_BETTER, sentence
 
 
 def _why_untested(entries: Sequence[Mapping[str, Any]]) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 from gsbcli.analysis.evaluation.distances import Population
 from gsbcli.analysis.evaluation.scoring import Scorer
-from gsbcli.analysis.evaluation.verdicts import BETTER, NO_BETTER, grade, overall, verdict
+from gsbcli.analysis.evaluation.verdicts import Grade, Verdict, judge, overall
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.runtime import Runtime
 from gsbcli.data.course import TimeCourse
@@ -21,13 +21,13 @@ def trial(seed, n_dims, gap, place):
     entry = scorer.score(
         Population(predicted), np.arange(200), {"previous_snapshot": Population(previous)}, seed
     ) | {"seen_in_training": False}
-    return entry | {"verdict": verdict(entry)}
+    return entry | {"verdict": judge(entry)}
 
 
 @pytest.mark.parametrize(("n_dims", "gap", "trials"), [(2, 3, 120), (30, 5, 40)])
 def test_the_previous_snapshot_seldom_beats_itself(n_dims, gap, trials):
     entries = [trial(seed, n_dims, gap, place=0) for seed in range(trials)]
-    assert sum(grade(entry) != NO_BETTER for entry in entries) <= trials / 20
+    assert sum(Verdict.of(entry).grade != Grade.NO_BETTER for entry in entries) <= trials / 20
     controls = [entry["controls"]["previous_snapshot"] for entry in entries]
     for key in ("w1", "energy"):
         leads = [c[key] - e["at_control_size"][key] for c, e in zip(controls, entries, strict=True)]
@@ -35,7 +35,7 @@ def test_the_previous_snapshot_seldom_beats_itself(n_dims, gap, trials):
 
 
 def test_a_prediction_that_goes_most_of_the_way_is_better():
-    assert {grade(trial(seed, 5, gap=3, place=2)) for seed in range(5)} == {BETTER}
+    assert {judge(trial(seed, 5, gap=3, place=2)).grade for seed in range(5)} == {Grade.BETTER}
 
 
 def entry_with(w1, energy):
@@ -43,7 +43,7 @@ def entry_with(w1, energy):
     controls = {"previous_snapshot": {"w1": 9, "energy": 9}, "gaussian_bridge": {"w1": w1, "energy": energy}}
     entry = {"at_control_size": {"w1": 1, "energy": 1, "n_cells": 1000}, "controls": controls}
     entry["seen_in_training"] = False
-    return entry | {"verdict": verdict(entry)}
+    return entry | {"verdict": judge(entry)}
 
 
 @pytest.mark.parametrize(("w1", "energy", "caveat"), [(2, 1, True), (1, 2, True), (2, 2, False)])
@@ -56,11 +56,15 @@ def test_only_a_lead_on_both_measures_drops_the_caveat(w1, energy, caveat):
 @pytest.mark.parametrize(
     ("verdicts", "expected", "says"),
     [
-        (["better than", "better than", "seen in training"], "better", "both left-out times"),
-        (["better than", "no better than"], "partly better", "1 of 2"),
-        (["closer than", "no better than"], "partly better", "not on W1"),
-        (["no better than"], "no better", "the left-out time"),
-        (["seen in training"], "not tested", "seen in training"),
+        ([Verdict.BETTER, Verdict.BETTER, Verdict.SEEN], "better", "both left-out times"),
+        ([Verdict.BETTER, Verdict.NO_BETTER], "partly better", "1 of 2"),
+        (
+            ["closer than the neighbouring snapshots on energy distance, but not on W1", Verdict.NO_BETTER],
+            "partly better",
+            "not on W1",
+        ),
+        ([Verdict.NO_BETTER], "no better", "the left-out time"),
+        ([Verdict.SEEN], "not tested", "seen in training"),
         ([], "not tested", "No prediction"),
     ],
 )

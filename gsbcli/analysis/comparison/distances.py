@@ -1,8 +1,10 @@
 """How far two arms are apart at each time, beside the distance between the replicates of one arm."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import squareform
 
 from gsbcli.analysis.comparison.uncertainty import (
     CELLS,
@@ -13,6 +15,7 @@ from gsbcli.analysis.comparison.uncertainty import (
     is_shared,
     units_at,
 )
+from gsbcli.analysis.evaluation.distances import Population, energy_distance
 from gsbcli.data.course import TimeCourse
 from gsbcli.neighbours import subsample
 
@@ -38,20 +41,11 @@ def distances_over_time(arms: tuple[TimeCourse, TimeCourse], seed: int) -> pd.Da
             for arm, own in zip(arms, units, strict=True)
             for unit in own
         ]
-        energies, n = _energy_distances(samples), len(units[0])
+        populations, n = list(map(Population, samples)), len(units[0])
+        energies = squareform([energy_distance(*pair) for pair in combinations(populations, 2)])
         between = energies[:n, n:]
         reach = float(half_width(*(Estimate.from_units(between.mean(axis=side)) for side in (0, 1))))
         within = [block[np.triu_indices(len(block), 1)] for block in (energies[:n, :n], energies[n:, n:])]
         usual = np.mean([pairs.mean() for pairs in within]) if source == REPLICATES else np.nan
         rows.append((time, between.mean(), between.mean() - reach, between.mean() + reach, usual, source))
     return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _energy_distances(samples: list[np.ndarray]) -> np.ndarray:
-    """Between each two. A cell's distance to itself is left out, so sample size does not bias them."""
-    means = np.zeros((len(samples), len(samples)))
-    for i, first in enumerate(samples):
-        for j, second in enumerate(samples[: i + 1]):
-            means[i, j] = means[j, i] = cdist(first, second).sum() / (len(first) * (len(second) - (i == j)))
-    own = np.diag(means)
-    return np.asarray(2 * means - own[:, None] - own)

@@ -52,7 +52,7 @@ def default_epsilon(observed: np.ndarray) -> float:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Distances:
     """To first order, W1 and energy are each a mean of the first side's parts plus one of the second's."""
 
     figures: dict[str, float]
@@ -61,19 +61,29 @@ class Comparison:
 
 
 def distances(first: Population, second: Population, epsilon: float) -> dict[str, float]:
-    return compare(first, second, epsilon).figures
+    return measure(first, second, epsilon).figures
 
 
-def compare(first: Population, second: Population, epsilon: float) -> Comparison:
+def energy_distance(first: Population, second: Population) -> float:
+    """Székely and Rizzo's. A cell's distance to itself is left out, so sample size does not bias it."""
+    return _energy(first, second, np.sqrt(squared_distances(first.cells, second.cells)))[0]
+
+
+def _energy(first: Population, second: Population, apart: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """With each cell's part in it."""
+    parts = apart @ second.shares - first.within, first.shares @ apart - second.within
+    return float(first.shares @ parts[0] + second.shares @ parts[1]), *parts
+
+
+def measure(first: Population, second: Population, epsilon: float) -> Distances:
     a, b, cost = first.shares, second.shares, squared_distances(first.cells, second.cells)
     potential = rough_potential(a, b, cost)
     w2, w_eps = exact_cost(a, b, cost, potential) ** 0.5, entropic_cost(a, b, cost, epsilon, potential)
     cost = np.sqrt(cost, out=cost)
     potential = rough_potential(a, b, cost)
-    first_energy, second_energy = cost @ b - first.within, a @ cost - second.within
-    energy = float(a @ first_energy + b @ second_energy)
+    energy, first_energy, second_energy = _energy(first, second, cost)
     first_parts = {"w1": (cost - potential).min(axis=1), "energy": 2 * first_energy}
-    return Comparison(
+    return Distances(
         {"w1": exact_cost(a, b, cost, potential), "w2": w2, "w_eps": w_eps, "energy": energy},
         {name: float(np.square(a * (part - a @ part)).sum()) for name, part in first_parts.items()},
         {"w1": potential, "energy": 2 * second_energy},

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbcli.analysis.evaluation.distances import MEASURES, Comparison, Population, compare, default_epsilon
+from gsbcli.analysis.evaluation.distances import MEASURES, Distances, Population, default_epsilon, measure
 from gsbcli.analysis.evaluation.verdicts import JUDGED
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.runtime import Runtime
@@ -86,10 +86,10 @@ class Scorer:
 
     def _compare(
         self, pairs: list[tuple[str, Population, Population]], epsilon: float
-    ) -> dict[str, list[Comparison]]:
+    ) -> dict[str, list[Distances]]:
         threads = min(thread_count(self._runtime.threads), _MOST_THREADS)
-        results = in_threads(lambda pair: compare(pair[1], pair[2], epsilon), pairs, threads)
-        found: dict[str, list[Comparison]] = {}
+        results = in_threads(lambda pair: measure(pair[1], pair[2], epsilon), pairs, threads)
+        found: dict[str, list[Distances]] = {}
         for (name, _, _), result in zip(pairs, results, strict=True):
             found.setdefault(name, []).append(result)
         return found
@@ -112,13 +112,11 @@ class Scorer:
         }
 
 
-def _mean_figures(repeats: list[Comparison]) -> dict[str, Any]:
+def _mean_figures(repeats: list[Distances]) -> dict[str, Any]:
     return {key: float(np.mean([one.figures[key] for one in repeats])) for key in MEASURES}
 
 
-def _lead_errors(
-    ours: list[Comparison], theirs: list[Comparison], sizes: tuple[int, ...]
-) -> dict[str, float]:
+def _lead_errors(ours: list[Distances], theirs: list[Distances], sizes: tuple[int, ...]) -> dict[str, float]:
     """Standard errors of the prediction's lead over a control. Each repeat has both on one observed sample.
 
     `sizes` are of the populations that the repeats were drawn from: predicted, control and observed.

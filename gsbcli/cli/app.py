@@ -7,19 +7,18 @@ from typing import Annotated
 
 import typer
 
-from gsbcli.cli import commands
+from gsbcli.cli import commands, run  # noqa: F401  (importing a command registers it)
 from gsbcli.cli.command import REGISTERED
 from gsbcli.version import __version__
 
+for _module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{_module.name}")
 # The order of the help page. Every module in cli/commands is a command, listed here or not.
 _ORDER = (
     *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate", "annotate"),
     *("validate", "fates", "drivers", "perturb", "compare", "generate", "export", "report", "plot", "info"),
 )
-COMMANDS = sorted(
-    (module.name for module in pkgutil.iter_modules(commands.__path__)),
-    key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER),
-)
+COMMANDS = sorted(REGISTERED, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER))
 
 # Plain help: drawing it with rich would take most of the start-up time.
 app = typer.Typer(
@@ -30,7 +29,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _name in COMMANDS:
-    importlib.import_module(f"gsbcli.cli.commands.{_name}")
     app.command(_name)(REGISTERED[_name])
 
 

@@ -4,10 +4,8 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
-from gsbcli.cli.flags.arms import BASELINE
-from gsbcli.cli.flags.fates import FATE_NOISE, PROPORTIONS, TERMINAL, ModelOrCells
 from gsbcli.cli.flags.inputs import REPLICATE_KEY
-from gsbcli.cli.flags.model import Data
+from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, PROPORTIONS, TERMINAL, Data, ModelOrCells
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

@@ -5,8 +5,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
-from gsbcli.cli.flags.arms import CONDITION
-from gsbcli.cli.flags.model import Data
+from gsbcli.cli.flags.model import CONDITION, Data
 from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:

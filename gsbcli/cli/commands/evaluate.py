@@ -5,9 +5,8 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import command
-from gsbcli.cli.flags.arms import CONDITION
 from gsbcli.cli.flags.inputs import CONDITION_KEY
-from gsbcli.cli.flags.model import CELLS_FLAGS, EVALUATE_FLAGS, Data
+from gsbcli.cli.flags.model import CELLS_FLAGS, CONDITION, EVALUATE_FLAGS, Data
 from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:

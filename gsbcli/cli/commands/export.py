@@ -3,9 +3,7 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, OutputFolder, command
-from gsbcli.cli.flags.arms import CONDITION
-from gsbcli.cli.flags.fates import FATE_FLAGS
-from gsbcli.cli.flags.model import Data, ModelFile
+from gsbcli.cli.flags.model import CONDITION, FATE_FLAGS, Data, ModelFile
 from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:

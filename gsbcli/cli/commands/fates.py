@@ -5,10 +5,18 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
-from gsbcli.cli.flags.arms import ARM_FLAGS
-from gsbcli.cli.flags.fates import FATE_CLONE_KEY, FATE_FLAGS, SAMPLES, ModelOrCells
 from gsbcli.cli.flags.inputs import READ_FLAGS
-from gsbcli.cli.flags.model import CELLS_FLAGS, MOMENTS_FLAGS, Data, start_flags
+from gsbcli.cli.flags.model import (
+    ARM_FLAGS,
+    CELLS_FLAGS,
+    FATE_CLONE_KEY,
+    FATE_FLAGS,
+    MOMENTS_FLAGS,
+    SAMPLES,
+    Data,
+    ModelOrCells,
+    start_flags,
+)
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

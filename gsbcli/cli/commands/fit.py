@@ -6,8 +6,15 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, commas
-from gsbcli.cli.flags.arms import ARM_FLAGS
-from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS, PRIOR_FLAGS, TRAINER_FLAGS, Cells
+from gsbcli.cli.flags.model import (
+    ARM_FLAGS,
+    CELLS_FLAGS,
+    HOLD_OUT,
+    MOMENTS_FLAGS,
+    PRIOR_FLAGS,
+    TRAINER_FLAGS,
+    Cells,
+)
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

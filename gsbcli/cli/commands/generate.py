@@ -3,8 +3,7 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command
-from gsbcli.cli.flags.arms import CONDITION
-from gsbcli.cli.flags.model import ModelFile
+from gsbcli.cli.flags.model import CONDITION, ModelFile
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

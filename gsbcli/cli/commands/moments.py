@@ -5,8 +5,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Output, command
-from gsbcli.cli.flags.arms import ARM_FLAGS
-from gsbcli.cli.flags.model import CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS
+from gsbcli.cli.flags.model import ARM_FLAGS, CELLS_FLAGS, HOLD_OUT, MOMENTS_FLAGS
 from gsbcli.errors import UsageError
 
 if TYPE_CHECKING:

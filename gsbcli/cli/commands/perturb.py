@@ -4,9 +4,15 @@ from typing import TYPE_CHECKING
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, pairs
-from gsbcli.cli.flags.arms import CONDITION
-from gsbcli.cli.flags.fates import FATE_CLONE_KEY, FATE_FLAGS, SAMPLES, ModelOrCells
-from gsbcli.cli.flags.model import Data, start_flags
+from gsbcli.cli.flags.model import (
+    CONDITION,
+    FATE_CLONE_KEY,
+    FATE_FLAGS,
+    SAMPLES,
+    Data,
+    ModelOrCells,
+    start_flags,
+)
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

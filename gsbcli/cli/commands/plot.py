@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gsbcli.cli.command import Output, all_commas, command
-from gsbcli.cli.commands.run import BASIS
-from gsbcli.cli.flags.model import Data
+from gsbcli.cli.flags.model import BASIS, Data
 from gsbcli.errors import UsageError, near_match
 
 if TYPE_CHECKING:

@@ -5,9 +5,8 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, all_commas, command
-from gsbcli.cli.flags.arms import CONDITION
 from gsbcli.cli.flags.inputs import READ_FLAGS
-from gsbcli.cli.flags.model import ModelFile, start_flags
+from gsbcli.cli.flags.model import CONDITION, ModelFile, start_flags
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

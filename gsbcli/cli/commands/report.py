@@ -5,7 +5,7 @@ import typer
 
 import gsbcli
 from gsbcli.cli.command import Output, command
-from gsbcli.cli.commands.run import BASIS
+from gsbcli.cli.flags.model import BASIS
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config

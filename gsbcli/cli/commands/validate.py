@@ -3,13 +3,15 @@ from typing import TYPE_CHECKING, Any
 
 import gsbcli
 from gsbcli.cli.command import Flag, Output, command, commas
-from gsbcli.cli.flags.arms import ARM_FLAGS
-from gsbcli.cli.flags.fates import METHOD, PROPORTIONS, TERMINAL
 from gsbcli.cli.flags.model import (
+    ARM_FLAGS,
     CELLS_FLAGS,
     EVALUATE_FLAGS,
+    METHOD,
     MOMENTS_FLAGS,
     PRIOR_FLAGS,
+    PROPORTIONS,
+    TERMINAL,
     TRAINER_FLAGS,
     Cells,
 )

@@ -1,4 +1,4 @@
-"""Arguments and flags that several commands share, for fitting a model and for questioning it."""
+"""Arguments and flags that several commands share: for arms, for fitting a model, and for fates."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,21 @@ from typing import Annotated
 import typer
 
 from gsbcli.cli.command import Flag, all_commas
-from gsbcli.cli.flags.inputs import LABEL_KEY, N_DIMS, TIME_FLAGS, USE_REP
+from gsbcli.cli.flags.inputs import (
+    CONDITION_KEY,
+    LABEL_KEY,
+    N_DIMS,
+    REPLICATE_KEY,
+    SHARED_START,
+    TIME_FLAGS,
+    USE_REP,
+)
 
+CONDITION = Flag("--condition", "data.condition", str, "Work on this arm alone.  [default: all]", "NAME")
+BASELINE = Flag(
+    "--baseline", "compare.baseline", str, "The arm to compare with.  [default: the control]", "NAME"
+)
+ARM_FLAGS = (CONDITION_KEY, REPLICATE_KEY, SHARED_START, CONDITION)
 Cells = Annotated[
     Path, typer.Argument(metavar="CELLS", help="From `gsb preprocess`, or any .h5ad with an embedding.")
 ]
@@ -58,6 +71,38 @@ EVALUATE_FLAGS = (
         "--epsilon", "evaluate.epsilon", float, "ε of W_ε.  [default: 5% of the mean squared distance]", "X"
     ),
 )
+ModelOrCells = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="From `gsb fit`; or cells, as from `gsb preprocess`.")
+]
+METHOD = Flag(
+    "--method",
+    "fates.method",
+    str,
+    "Multiply the snapshots' couplings, or simulate paths.  [default: couplings]",
+    "couplings|paths",
+)
+FATE_NOISE = Flag(
+    "--fate-noise",
+    "fates.fate_noise",
+    float,
+    "The couplings' noise.  [default: the model's --noise if given, else 0.1 a dimension]",
+    "X",
+)
+TERMINAL = Flag(
+    "--terminal", "fates.terminal", list[str], "Labels whose cells stay what they are.", "A,B", all_commas
+)
+PROPORTIONS = Flag(
+    "--proportions",
+    "fates.proportions",
+    str,
+    "Whether the labels' shares are real, or bent by sampling.  [default: auto]",
+    "auto|trusted|loose",
+)
+FATE_FLAGS = (METHOD, FATE_NOISE, TERMINAL, PROPORTIONS)
+FATE_CLONE_KEY = Flag(
+    "--clone-key", "fates.clone_key", str, "Barcodes that inform the fates: in obs, or an obsm matrix.", "KEY"
+)
+SAMPLES = "none; giving it implies --method paths"
 
 
 def start_flags(section: str, samples: str) -> tuple[Flag, ...]:
@@ -78,3 +123,8 @@ def start_flags(section: str, samples: str) -> tuple[Flag, ...]:
         ),
         Flag("--samples", f"{section}.samples", int, f"Paths from each cell.  [default: {samples}]", "N"),
     )
+
+
+BASIS = Flag(
+    "--basis", "report.basis", str, "The map to draw on, such as umap.  [default: the cells' own]", "NAME"
+)

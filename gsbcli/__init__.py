@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gsbcli.api.prediction import generate, predict
     from gsbcli.api.preprocessing import input_files, preprocess, read
     from gsbcli.api.report import write_report
-    from gsbcli.api.settings import settings
+    from gsbcli.api.session import settings
 
 __all__ = [
     "ConvergenceError",
@@ -72,7 +72,7 @@ _FUNCTIONS_OF = {
     "prediction": ("generate", "predict"),
     "preprocessing": ("input_files", "preprocess", "read"),
     "report": ("write_report",),
-    "settings": ("settings",),
+    "session": ("settings",),
 }
 redirect_unwritable_caches()  # before numba and matplotlib load
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from gsbcli.analysis.fates.estimators import couplings_of, needs_paths
 from gsbcli.analysis.fates.tables import doubts
-from gsbcli.config.fates import ExportSettings, FatesSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.analyses import ExportSettings, FatesSettings
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.io.artifacts.h5ad import set_record

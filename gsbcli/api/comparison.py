@@ -11,7 +11,7 @@ from gsbcli.api.experiment import (
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import require_anndata, session
-from gsbcli.config.fates import FatesSettings
+from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.errors import UsageError, listing
 from gsbcli.progress import ProgressCallback

@@ -7,9 +7,8 @@ from typing import Any
 
 from anndata import AnnData
 
-from gsbcli.analysis.evaluation.merging import merge_pieces
 from gsbcli.analysis.evaluation.metrics import evaluate_prediction
-from gsbcli.analysis.evaluation.validation import inner_times, validate_times
+from gsbcli.analysis.evaluation.validation import inner_times, merge_pieces, validate_times
 from gsbcli.analysis.fates.clones import clone_matrix, score_clones
 from gsbcli.api.experiment import (
     experiment_of_cells,

@@ -10,8 +10,7 @@ from scipy import sparse
 from gsbcli.analysis.fates.clones import clone_matrix
 from gsbcli.analysis.fates.estimators import end_time, needs_paths
 from gsbcli.analysis.prediction.starting_cells import cell_names
-from gsbcli.config.analyses import StartSettings
-from gsbcli.config.fates import FatesSettings
+from gsbcli.config.analyses import FatesSettings, StartSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.schema import Config

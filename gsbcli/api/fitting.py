@@ -6,7 +6,6 @@ from typing import Any
 
 from anndata import AnnData
 
-from gsbcli.analysis.evaluation.normality import make_moments
 from gsbcli.api.experiment import (
     experiment_of,
     experiment_of_cells,
@@ -21,9 +20,9 @@ from gsbcli.errors import UsageError
 from gsbcli.files import check_output
 from gsbcli.io.artifacts.arms import join_arms, join_contents, split_contents
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.model.fitted import Model
-from gsbcli.model.moments import read_snapshots, snapshots_of
+from gsbcli.model.moments import make_moments, read_snapshots, snapshots_of
 from gsbcli.model.prior import make_prior
 from gsbcli.model.storage import model_to_adata
 from gsbcli.progress import ProgressCallback

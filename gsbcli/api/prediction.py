@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from anndata import AnnData
 
-from gsbcli.analysis.prediction.generation import generate_cells
-from gsbcli.analysis.prediction.paths import predict_cells
+from gsbcli.analysis.prediction.paths import generate_cells, predict_cells
 from gsbcli.api.experiment import (
     experiment_of_model,
     starts_by_arm,

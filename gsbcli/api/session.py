@@ -10,13 +10,12 @@ import numpy as np
 from pydantic.fields import FieldInfo
 from threadpoolctl import threadpool_limits
 
-from gsbcli.config.loading import load_config
+from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.config.schema import Config
 from gsbcli.devices import check_device, torch_threads
 from gsbcli.errors import UsageError
 from gsbcli.log import silenced
-from gsbcli.progress import ProgressCallback, current_callback, reporting_to
-from gsbcli.progress_bars import can_draw, progress_bars
+from gsbcli.progress import ProgressCallback, can_draw, current_callback, progress_bars, reporting_to
 
 FilePath = str | PathLike[str]
 _TOP_LEVEL = ("seed", "device", "threads", "noise")
@@ -40,9 +39,9 @@ def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
             given[key], names[key] = _plain(value, field), f"`{name}=`"
     if arguments.get("start_labels") is not None and not len(arguments["start_labels"]):
         raise UsageError("`start_labels=` is empty, so no cell would start.")
-    settings = load_config(arguments["config"], given, names)
-    with running(settings, arguments.get("progress")):
-        yield settings
+    loaded = load_config(arguments["config"], given, names)
+    with running(loaded, arguments.get("progress")):
+        yield loaded
 
 
 @contextmanager
@@ -94,3 +93,29 @@ def _plain(value: Any, field: FieldInfo) -> Any:
     if isinstance(value, Mapping):
         return {str(key): item for key, item in value.items()}
     return value.item() if isinstance(value, np.generic) else value
+
+
+def settings(config: ConfigSource = None, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Check a config, and fill in the defaults.
+
+    Parameters
+    ----------
+    config
+        A YAML file, or a mapping with the same keys (default: none, which gives all defaults).
+    overrides
+        Values that beat the config, under dotted keys such as "fit.trainer" (default: none).
+
+    Returns
+    -------
+    dict
+        Every setting, in the sections of a config file. `noise` is None unless it was chosen.
+
+    Examples
+    --------
+    >>> gsbcli.settings({"seed": 7})["fit"]["trainer"]
+    'matching'
+    """
+    loaded = load_config(config, overrides)
+    # A chosen noise also sets the fates' level, so the default must not come back as a choice.
+    unchosen = {} if "noise" in loaded.model_fields_set else {"noise": None}
+    return loaded.model_dump(mode="json", by_alias=True) | unchosen

@@ -25,8 +25,8 @@ from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
 from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
-from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.artifacts.folder import read_folder
+from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.io.cells import course_of, data_settings, read_cells
 from gsbcli.io.conditions import split_course
 from gsbcli.io.readers import input_paths

@@ -12,8 +12,8 @@ from gsbcli.annotation.markers import describe_clusters
 from gsbcli.cli.console import show_table
 from gsbcli.data import keys
 from gsbcli.files import check_output, write_text
-from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
 from gsbcli.io.artifacts.h5ad import details_of
+from gsbcli.io.artifacts.text_files import sibling_path, write_csv
 from gsbcli.io.cells import coordinates_of
 from gsbcli.log import logger, warn
 from gsbcli.pl.cluster_figure import cluster_figure

@@ -11,8 +11,7 @@ from typing import Any
 from gsbcli.cli.messages import for_command_line
 from gsbcli.errors import GsbWarning
 from gsbcli.log import CHOICE, is_silenced, logger
-from gsbcli.progress import ProgressCallback, reporting_to
-from gsbcli.progress_bars import progress_bars
+from gsbcli.progress import ProgressCallback, progress_bars, reporting_to
 
 _SECONDS_BETWEEN_PLAIN_LINES = 10.0
 

@@ -6,10 +6,9 @@ from typing import Annotated
 from pydantic import Field
 
 from gsbcli.config import analyses, fitting
-from gsbcli.config.fates import DriversSettings, ExportSettings, FatesSettings, PerturbSettings
+from gsbcli.config.analyses import DriversSettings, ExportSettings, FatesSettings, PerturbSettings
 from gsbcli.config.inputs import DataSettings, InputSettings, PreprocessSettings, SimulateSettings
-from gsbcli.config.runtime import Runtime
-from gsbcli.config.section import Count, Section
+from gsbcli.config.section import Count, Runtime, Section
 
 
 class Config(Section):

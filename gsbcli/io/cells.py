@@ -1,5 +1,8 @@
 """Read the time course in a cells file, or in any AnnData that has an embedding."""
 
+import re
+import unicodedata
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +11,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
+from gsbcli import limits
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
@@ -20,13 +24,14 @@ from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.embeddings import coordinates_of, with_coordinates
-from gsbcli.io.labels import clean_labels
 from gsbcli.io.times.column import read_times
 from gsbcli.log import warn
 
 GROUPING_KEYS = ("label_key", "condition_key", "replicate_key")
 _FEW_CELLS = 20
 _NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates")
+_ALWAYS_ALLOWED = 200  # labels, however few the cells
+_SPELLINGS_SHOWN = 5
 
 
 def read_cells(path: Path, settings: DataSettings, expression: bool = False) -> ad.AnnData:
@@ -128,3 +133,40 @@ def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Project
         return replace(stored, genes=own.genes, mean=own.mean, std=own.std, loadings=None) if stored else own
     stored = Projection.from_uns(adata.uns.get(keys.PROJECTION)) if rep == keys.PCA else None
     return stored.first(n_dims) if stored else None
+
+
+def clean_labels(column: pd.Series, argument: str) -> pd.Categorical:
+    """Text categories that all occur. Blank values are missing. `argument` named the column."""
+    named = f"`{argument}={column.name!r}`"
+    labels = pd.Categorical(column).remove_unused_categories()
+    names = [
+        str(int(name) if isinstance(name, float) and name.is_integer() else name)
+        for name in labels.categories
+    ]
+    distinct = list(dict.fromkeys(name for name in names if name.strip().lower() not in ("", "nan")))
+    if not distinct:
+        raise GsbError(f"{named} has no labels: every value is missing.")
+    if len(distinct) > (most := min(limits.LABELS, max(_ALWAYS_ALLOWED, len(column) // 2))):
+        advice = "Give cell types or clusters." if argument == "label_key" else "Is it the right column?"
+        raise UsageError(
+            f"{named} has {len(distinct):,} different values, and the limit for {len(column):,} cells is "
+            f"{most:,}. {advice}"
+        )
+    _warn_of_spellings(distinct, named)
+    recode = np.append(pd.Index(distinct).get_indexer(names), -1)
+    return pd.Categorical.from_codes(recode[labels.codes], pd.Index(distinct, dtype=object))
+
+
+def _warn_of_spellings(names: list[str], named: str) -> None:
+    """They are not merged, since case can matter: ABa and Aba may be two things."""
+    spellings = defaultdict(list)
+    for name in names:
+        words = re.findall(r"[^\W_]+|[^\s_]", unicodedata.normalize("NFKC", name).casefold())
+        # A gap between two numbers counts: clusters 1_12 and 11_2 differ.
+        spellings[re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words))].append(name)
+    if alike := [listing(group) for group in spellings.values() if len(group) > 1]:
+        more = f"; and {len(alike) - _SPELLINGS_SHOWN:,} more" if len(alike) > _SPELLINGS_SHOWN else ""
+        warn(
+            f"{named} has values that differ only in case or spacing: {'; '.join(alike[:_SPELLINGS_SHOWN])}"
+            f"{more}. They are kept apart. If they mean the same, give them one spelling."
+        )

@@ -11,8 +11,7 @@ from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import Details
 from gsbcli.data.experiment import Condition, chosen_arms
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io.cells import column_of, data_settings
-from gsbcli.io.labels import clean_labels
+from gsbcli.io.cells import clean_labels, column_of, data_settings
 from gsbcli.io.times.column import read_times
 from gsbcli.log import silenced, warn
 

@@ -1,6 +1,7 @@
-"""The Gaussian bridge of every interval, and the prior artifact."""
+"""The reference and the Gaussian bridge of every interval, and the prior artifact."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from gsbcli.bridge.gaussian import Gaussian, bures_wasserstein_distance
 from gsbcli.bridge.interval import Interval
-from gsbcli.bridge.references import Reference
+from gsbcli.bridge.references import REFERENCES, Reference
 from gsbcli.config.fitting import DEFAULT_NOISE, ModelSettings, ReferenceSettings
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.log import warn
-from gsbcli.model.calibration import explicit_reference, make_reference
 from gsbcli.model.moments import Snapshot, check_yaml_size, describe_snapshot, read_snapshots
 
 _FIXED_BY_PRIOR = ("noise", "reference", "moments")
+_SIGMA_MAX_OVER_MIN = 4.0
+_BETA_MAX_OVER_MIN = 40.0
 
 
 def intervals_of(snapshots: list[Snapshot], settings: ModelSettings) -> list[Interval]:
@@ -149,3 +151,43 @@ def _alike(first: Gaussian, second: Gaussian) -> bool:
     """By mean and total variance, which shrinkage leaves alone."""
     gap = np.abs(first.mean - second.mean).max() + abs(first.mean_variance**0.5 - second.mean_variance**0.5)
     return bool(gap <= 1e-4 * second.mean_variance**0.5 + 1e-12 * np.abs(second.mean).max())
+
+
+def explicit_reference(settings: ReferenceSettings, n_dims: int) -> Reference:
+    """The reference of settings that fix their own noise."""
+    parameters = settings.parameters()
+    if "sigma_max" in parameters:
+        parameters.setdefault("sigma_min", parameters["sigma_max"] / _SIGMA_MAX_OVER_MIN)
+    if "beta_max" in parameters:
+        parameters.setdefault("beta_min", parameters["beta_max"] / _BETA_MAX_OVER_MIN)
+    if "shift" in parameters:
+        parameters["shift"] = _checked_shift(parameters["shift"], settings.name, n_dims)
+    return REFERENCES[settings.name](**parameters)
+
+
+def make_reference(settings: ReferenceSettings, noise: float, variance: float, n_dims: int) -> Reference:
+    """Unless the settings fix it, s² is `noise` times `variance`, the mean variance per coordinate."""
+    if settings.fixes_noise():
+        return explicit_reference(settings, n_dims)
+    if settings.name in ("vp", "subvp"):
+        # β follows from the noise and `scale` from the data, so that rescaling the data leaves τ alone.
+        integral = np.log1p(noise) if settings.name == "vp" else 2 * np.arcsinh(np.sqrt(noise) / 2)
+        beta_max = float(2 * integral / (1 + 1 / _BETA_MAX_OVER_MIN))
+        chosen = {"beta_max": beta_max, "scale": float(np.sqrt(variance))}
+        return explicit_reference(settings.model_copy(update=chosen), n_dims)
+    amplitudes = ("sigma_max", "sigma_min") if settings.name == "ve" else ("volatility",)
+    unit = explicit_reference(settings.model_copy(update={amplitudes[0]: 1.0}), n_dims)
+    factor = float(np.sqrt(noise * variance / unit.variance(1.0)))
+    return replace(unit, **{name: factor * getattr(unit, name) for name in amplitudes})
+
+
+def _checked_shift(shift: list, name: str, n_dims: int) -> list:
+    nested = bool(shift) and isinstance(shift[0], list)
+    rows = shift if nested else [shift]
+    if (nested and name == "ou") or any(len(row) != n_dims for row in rows):
+        wanted = "one vector" if name == "ou" else "a list of vectors"
+        raise UsageError(
+            f"reference.shift of {name} must be {wanted} of {n_dims} numbers, one for each dimension; "
+            f"found {len(rows)} of {len(rows[0])}."
+        )
+    return rows if name == "bdt" else shift

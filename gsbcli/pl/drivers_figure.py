@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
-from gsbcli.io.artifacts.csv_files import sibling_path
+from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.maps import apart, arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.details import Details
 from gsbcli.data.experiment import Condition

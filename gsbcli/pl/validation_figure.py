@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import split_contents
-from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target

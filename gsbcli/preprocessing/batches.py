@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.errors import UsageError, import_extra, listing
 from gsbcli.log import logger, warn
 from gsbcli.neighbours import subsample

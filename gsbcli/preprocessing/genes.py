@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.config.inputs import PreprocessSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError

@@ -11,7 +11,7 @@ from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing
-from gsbcli.io.labels import clean_labels
+from gsbcli.io.cells import clean_labels
 from gsbcli.io.readers.blocks import as_rows, row_sums, select
 from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
 from gsbcli.io.readers.expression import Expression, find_expression

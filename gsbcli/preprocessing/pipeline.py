@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from gsbcli.config.inputs import InputSettings, PreprocessSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.names import unique_names
 from gsbcli.io.artifacts.h5ad import set_record

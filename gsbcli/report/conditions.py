@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.artifacts.folder import Folder
+from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.comparison_figure import (
     condition_palette,
     draw_distances,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from gsbcli.errors import GsbError
-from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.artifacts.folder import Folder
+from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.drivers_figure import (
     MOST_PANELS,
     SIGNIFICANT,

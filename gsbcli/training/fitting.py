@@ -10,21 +10,20 @@ import numpy as np
 from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import FitSettings, GrowthSettings, ModelSettings, ReferenceSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import SnapshotPair, TimeCourse, fingerprint
 from gsbcli.data.details import Details
 from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
-from gsbcli.growth.estimate import estimate_growth
+from gsbcli.growth.factors import estimate_growth
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots
 from gsbcli.log import logger, warn
-from gsbcli.model.calibration import explicit_reference
 from gsbcli.model.detours import fit_detours
 from gsbcli.model.fitted import Model
 from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import Snapshot, snapshots_of
-from gsbcli.model.prior import intervals_of, read_prior, settings_of_prior
+from gsbcli.model.prior import explicit_reference, intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads
 from gsbcli.training.checkpoint import Checkpoint
 

@@ -9,7 +9,7 @@ import torch
 from gsbcli import parallel
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import FitSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import SnapshotPair
 from gsbcli.devices import find_device, seeded
 from gsbcli.model.fitted import DriftNetworks
@@ -19,9 +19,8 @@ from gsbcli.training.loop import TrainingLoop
 from gsbcli.training.problem import IntervalProblem
 from gsbcli.training.state import HISTORY_COLUMNS, State
 from gsbcli.training.trainers.base import Trainer
-from gsbcli.training.trainers.denoising import Denoising
 from gsbcli.training.trainers.likelihood import LikelihoodTrainer
-from gsbcli.training.trainers.regression import RegressionTrainer, Source
+from gsbcli.training.trainers.regression import Denoising, RegressionTrainer, Source
 
 _WORTH_SPLITTING = 256  # the width from which one matrix product can keep several threads busy
 

@@ -16,7 +16,7 @@ from gsbcli.bridge.gaussian import Gaussian, bures_wasserstein_distance
 from gsbcli.bridge.interval import Interval
 from gsbcli.bridge.references import REFERENCES
 from gsbcli.config.fitting import ReferenceSettings
-from gsbcli.model.calibration import explicit_reference, make_reference
+from gsbcli.model.prior import explicit_reference, make_reference
 
 ANSWERS = yaml.safe_load((Path(__file__).parents[1] / "fixtures/gaussian_answers.yaml").read_text())
 each_case = pytest.mark.parametrize("case", ANSWERS["cases"], ids=lambda case: case["reference"]["name"])

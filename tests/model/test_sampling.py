@@ -7,15 +7,14 @@ import pytest
 import torch
 
 import gsbcli
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.model import mean_path
 from gsbcli.model.drift_basis import make_drift_basis
 from gsbcli.model.fitted import DriftNetworks
 from gsbcli.model.network import Network
-from gsbcli.model.sampling.ode import solve_ode, with_midpoints
 from gsbcli.model.sampling.paths import PathSampler
 from gsbcli.model.sampling.sde import SdeIntegrator
-from gsbcli.model.sampling.time_grid import knots_through
+from gsbcli.model.sampling.steps import knots_through, solve_ode, with_midpoints
 from gsbcli.model.storage import model_from_adata
 
 NETWORK, PATHS, POINT = Network(3, 8, 2), 40_000, np.array([[1.0, -2.0, 0.5]])

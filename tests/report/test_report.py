@@ -17,7 +17,7 @@ import pytest
 import yaml
 
 from gsbcli.io.artifacts.folder import read_folder
-from gsbcli.io.artifacts.yaml_files import write_artifact
+from gsbcli.io.artifacts.text_files import write_artifact
 
 LABELS = ["<b>T & NK</b>", "</script>", "$x^2$", "_hidden", "=1+1"]
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

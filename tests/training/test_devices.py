@@ -17,9 +17,8 @@ from gsbcli.config.fitting import MatchingSettings
 from gsbcli.datasets.spiral_to_moons import simulate_moons
 from gsbcli.model.drift_basis import make_drift_basis
 from gsbcli.model.network import Network
-from gsbcli.model.sampling.ode import solve_ode, with_midpoints
 from gsbcli.model.sampling.sde import SdeIntegrator
-from gsbcli.model.sampling.time_grid import knots_through
+from gsbcli.model.sampling.steps import knots_through, solve_ode, with_midpoints
 from gsbcli.training.examples import Examples
 from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.trainers.likelihood import CachedPaths, LikelihoodTrainer

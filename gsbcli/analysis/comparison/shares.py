@@ -9,7 +9,7 @@ from gsbcli.analysis.comparison.uncertainty import CELLS, REPLICATES, Estimate, 
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.outcomes import fate_names
 from gsbcli.analysis.fates.tables import FateTables
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.transport.couplings import Couplings
 

@@ -12,9 +12,8 @@ from gsbcli.analysis.comparison import distances, genes, shares
 from gsbcli.analysis.comparison.uncertainty import CELLS, FEWEST_CELLS, common_times
 from gsbcli.analysis.fates.estimators import couplings_of
 from gsbcli.analysis.fates.outcomes import has_labels_at
-from gsbcli.config.analyses import CompareSettings
-from gsbcli.config.fates import FatesSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.analyses import CompareSettings, FatesSettings
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse, matching_time
 from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError, listing, near_match

@@ -10,7 +10,7 @@ from gsbcli.analysis.evaluation.scoring import Scorer
 from gsbcli.analysis.evaluation.verdicts import Verdict, judge
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.inputs import DataSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
 from gsbcli.data.details import Details, details_in

@@ -7,7 +7,7 @@ import numpy as np
 from gsbcli.analysis.evaluation.distances import MEASURES, Distances, Population, default_epsilon, measure
 from gsbcli.analysis.evaluation.verdicts import JUDGED
 from gsbcli.config.analyses import EvaluateSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import GsbError
 from gsbcli.neighbours import NEIGHBOURS, LabelClassifier

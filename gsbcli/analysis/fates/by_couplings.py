@@ -16,7 +16,7 @@ from gsbcli.analysis.fates.outcomes import (
     with_dying,
 )
 from gsbcli.analysis.fates.tables import FateTables, doubts
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FateMethod
 from gsbcli.neighbours import subsample

@@ -14,7 +14,7 @@ from gsbcli.analysis.fates.outcomes import (
     with_dying,
 )
 from gsbcli.analysis.prediction.starting_cells import check_paths
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FateMethod
 from gsbcli.log import silenced

@@ -13,10 +13,9 @@ from gsbcli.analysis.fates.by_paths import PathEstimator
 from gsbcli.analysis.fates.estimators import Estimator
 from gsbcli.analysis.fates.sisters import against_composition, find_sisters, if_alive, mean_error
 from gsbcli.analysis.fates.tables import FateTables
-from gsbcli.config.analyses import ValidateSettings
-from gsbcli.config.fates import FatesSettings
+from gsbcli.config.analyses import FatesSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import silenced

@@ -11,9 +11,9 @@ from gsbcli.analysis.fates.clone_guide import CloneGuide
 from gsbcli.analysis.fates.outcomes import Outcomes, has_labels_at
 from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.analysis.prediction.starting_cells import start_time
-from gsbcli.config.fates import FatesSettings
+from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.fitting import DEFAULT_NOISE
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FateMethod
 from gsbcli.data.experiment import Arm

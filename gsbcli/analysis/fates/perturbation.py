@@ -10,8 +10,8 @@ from gsbcli.analysis.fates.expression import log_expression
 from gsbcli.analysis.fates.outcomes import DYING, Outcomes, fate_names, shown_fates
 from gsbcli.analysis.fates.sisters import if_alive
 from gsbcli.analysis.prediction.starting_cells import starting_cells
-from gsbcli.config.fates import FatesSettings, PerturbSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.analyses import FatesSettings, PerturbSettings
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.experiment import Arm
 from gsbcli.data.names import unique_names

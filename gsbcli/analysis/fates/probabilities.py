@@ -12,9 +12,9 @@ from scipy import sparse, special
 from gsbcli.analysis.fates.estimators import Estimator, make_estimator, span_of, tell_of
 from gsbcli.analysis.fates.outcomes import Outcomes, fate_names, has_labels_at, shown_fates
 from gsbcli.analysis.prediction.starting_cells import new_course, starting_cells
-from gsbcli.config.fates import FatesSettings
+from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.inputs import DataSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FatesDetails, OtherNoise

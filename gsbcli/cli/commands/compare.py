@@ -25,7 +25,7 @@ def compare(model: ModelOrCells, output: Output, config: "Config", data: Data = 
     from gsbcli.cli.sources import read_model_or_cells, source_cells
     from gsbcli.cli.summaries import show_comparison
     from gsbcli.files import all_or_none, check_output
-    from gsbcli.io.artifacts.csv_files import write_csv
+    from gsbcli.io.artifacts.text_files import write_csv
     from gsbcli.log import warn
 
     fitted, data = read_model_or_cells(model, config), data or source_cells(model)
@@ -43,6 +43,6 @@ def compare(model: ModelOrCells, output: Output, config: "Config", data: Data = 
 
 
 def comparison_files(output: Path) -> list[Path]:
-    from gsbcli.io.artifacts.csv_files import sibling_path
+    from gsbcli.io.artifacts.text_files import sibling_path
 
     return [output, sibling_path(output, "distances"), sibling_path(output, "genes")]

@@ -32,9 +32,9 @@ def drivers(
     from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.summaries import arms_in, show_arms, show_drivers
     from gsbcli.files import all_or_none, check_output
-    from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
     from gsbcli.io.artifacts.h5ad import read_h5ad
     from gsbcli.io.artifacts.provenance import find_source_cells
+    from gsbcli.io.artifacts.text_files import sibling_path, write_csv
 
     probabilities, trends = read_h5ad(fates, ("fates",)), sibling_path(output, "trends")
     data = data or find_source_cells(fates)

@@ -31,7 +31,7 @@ def evaluate(
     from gsbcli.files import check_output
     from gsbcli.io.artifacts.h5ad import details_of, read_h5ad
     from gsbcli.io.artifacts.provenance import find_source_cells, find_source_model, has_changed
-    from gsbcli.io.artifacts.yaml_files import artifact_text, write_artifact
+    from gsbcli.io.artifacts.text_files import artifact_text, write_artifact
 
     predicted = read_h5ad(prediction, KINDS, expression=False)
     details = details_of(predicted)

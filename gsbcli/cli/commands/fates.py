@@ -55,8 +55,8 @@ def fates(
     from gsbcli.data import keys
     from gsbcli.files import all_or_none, check_output
     from gsbcli.io.artifacts.arms import details_by_arm
-    from gsbcli.io.artifacts.csv_files import sibling_path, write_csv
     from gsbcli.io.artifacts.h5ad import write_h5ad
+    from gsbcli.io.artifacts.text_files import sibling_path, write_csv
     from gsbcli.io.cells import read_cells
 
     table = sibling_path(output, "transitions")

@@ -12,12 +12,11 @@ from gsbcli.data.details import Details, FatesDetails, details_in
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input
-from gsbcli.io.artifacts.csv_files import sibling_path
 from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.io.artifacts.kinds import kind_of_yaml, read_record
 from gsbcli.io.artifacts.provenance import belongs, details_with_witnesses, has_changed, is_made_from
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.artifacts.yaml_files import read_artifact
+from gsbcli.io.artifacts.text_files import read_artifact, sibling_path
 from gsbcli.log import warn
 
 Value = TypeVar("Value")

@@ -8,8 +8,7 @@ import numpy as np
 from gsbcli.bridge.interval import Interval
 from gsbcli.devices import find_device, on_device, seeded
 from gsbcli.model.fitted import DriftNetworks
-from gsbcli.model.sampling.ode import solve_ode, with_midpoints
-from gsbcli.model.sampling.time_grid import graded, knots_through, steps_for
+from gsbcli.model.sampling.steps import graded, knots_through, solve_ode, steps_for, with_midpoints
 
 SegmentSolver = Callable[[np.ndarray, np.random.Generator], list[np.ndarray]]
 

@@ -20,7 +20,7 @@ from gsbcli.config.fitting import LikelihoodSettings
 from gsbcli.devices import on_device
 from gsbcli.model.network import Network, run_with_divergence
 from gsbcli.model.sampling.sde import SdeIntegrator
-from gsbcli.model.sampling.time_grid import steps_for
+from gsbcli.model.sampling.steps import steps_for
 from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.problem import IntervalProblem
 from gsbcli.training.trainers.base import Task, Trainer

@@ -7,7 +7,7 @@ from gsbcli.analysis.evaluation.distances import Population
 from gsbcli.analysis.evaluation.scoring import Scorer
 from gsbcli.analysis.evaluation.verdicts import Grade, Verdict, judge, overall
 from gsbcli.config.analyses import EvaluateSettings
-from gsbcli.config.runtime import Runtime
+from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 
 

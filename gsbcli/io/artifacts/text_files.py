@@ -1,17 +1,21 @@
-"""Read and write the YAML artifacts."""
+"""Read and write the YAML artifacts, and write tables for people."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gsbcli import limits
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
-from gsbcli.files import write_text
+from gsbcli.files import printable, write_text, writing
 from gsbcli.io.artifacts.inputs import describe_inputs
 from gsbcli.io.artifacts.kinds import first_line, is_hdf5, kind_of_yaml, read_record
 from gsbcli.io.artifacts.record import MADE_BY, check_record
 from gsbcli.yaml_text import dump_yaml, read_yaml
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def artifact_text(
@@ -48,3 +52,23 @@ def read_artifact(path: Path, kinds: tuple[str, ...] = ()) -> dict[str, Any]:
         raise UsageError(f"{path} is not a file that gsb wrote.")
     check_record(record, kinds, str(path))
     return dict(content)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    words = table.select_dtypes(exclude=["number", "bool"]).columns
+    safe = table.assign(**{name: table[name].astype(object).map(_as_text) for name in words})
+    with writing(path) as temporary:
+        safe.rename(columns=_as_text).to_csv(temporary, index=False, float_format="%.6g", compression=None)
+
+
+def sibling_path(path: Path, part: str, suffix: str = ".csv") -> Path:
+    """The name of a second output: fates.h5ad has fates_transitions.csv beside it."""
+    return path.with_name(f"{path.stem}_{part}{suffix}")
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
+    return "'" * is_formula + printable(value)

@@ -15,10 +15,12 @@ from gsbcli.api.experiment import (
     times_by_arm,
 )
 from gsbcli.api.parameters import documented
+from gsbcli.api.printing import Content
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.analyses import ValidateSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.config.schema import Config
+from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.experiment import Arm, chosen_arms, for_each_arm
@@ -80,6 +82,8 @@ def evaluate(
     """
     with session(locals(), "evaluate", "data") as settings:
         require_anndata(prediction=prediction, data=data)
+        if keys.ARMS not in prediction.uns:
+            has_no_effect(settings.data, "condition_key")
 
         def evaluate_arm(arm: AnnData) -> dict[str, Any]:
             name = (details := details_of(arm)).condition
@@ -93,8 +97,10 @@ def evaluate(
                 )
             return evaluate_prediction(arm, observed, settings.evaluate, settings.data, settings.runtime)
 
-        return join_contents(
-            for_each_arm(chosen_arms(split_arms(prediction), settings.data.condition), evaluate_arm)
+        return Content(
+            join_contents(
+                for_each_arm(chosen_arms(split_arms(prediction), settings.data.condition), evaluate_arm)
+            )
         )
 
 
@@ -169,6 +175,7 @@ def validate(
     [2.0]
     """
     with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth", "fates") as settings:
+        has_no_effect(settings.data, "replicate_key")
         require_anndata(cells=cells)
         check_settings(settings.for_model)
         if settings.fit.from_noise:
@@ -190,7 +197,7 @@ def validate(
             return _validate_course(arm.course, cells, own, settings)
 
         # Where no arm can be tested, the first says why.
-        return join_contents(for_each_arm(testable or arms, validate_arm))
+        return Content(join_contents(for_each_arm(testable or arms, validate_arm)))
 
 
 def _validate_course(
@@ -240,4 +247,4 @@ def merge_validations(pieces: Sequence[Mapping[str, Any]], *, noise: float | Non
     for piece in pieces:
         for name, content in split_contents(piece).items():
             by_arm[name].append(copy.deepcopy(content))
-    return join_contents({name: merge_pieces(contents, noise) for name, contents in by_arm.items()})
+    return Content(join_contents({name: merge_pieces(contents, noise) for name, contents in by_arm.items()}))

@@ -14,12 +14,15 @@ from gsbcli.api.experiment import (
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.loading import ConfigSource
+from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
 from gsbcli.data.experiment import Arm
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_arms, join_tables
+from gsbcli.log import warn
 from gsbcli.progress import ProgressCallback
 
 
@@ -112,9 +115,11 @@ def fates(
     ['muscle', 'neuron', 'progenitor', 'skin']
     """
     with session(locals(), "fates", "data", "growth") as settings:
+        has_no_effect(settings.data, "replicate_key")
         require_anndata(model=model, cells=cells, data=data)
         experiment = experiment_for_fates(model, data, settings, settings.fates, settings.fates.to)
-        target = key_target(experiment.measured if cells is None else cells, key_added)
+        target = _key_target(experiment.measured if cells is None else cells, key_added)
+        _warn_of_idle_data(data, settings.fates, key_added and cells is None)
         starts = starts_by_arm(experiment.arms, cells, settings.fates, settings.data)
 
         def fates_of_arm(arm: Arm) -> AnnData:
@@ -201,10 +206,12 @@ def transitions(
     (1, 4)
     """
     with session(locals(), "fates", "data", "growth") as settings:
+        has_no_effect(settings.data, "replicate_key")
         require_anndata(model=model, data=data)
         asked = settings.fates
         experiment = experiment_for_fates(model, data, settings, asked, asked.to)
-        target = key_target(experiment.measured, key_added)
+        target = _key_target(experiment.measured, key_added)
+        _warn_of_idle_data(data, asked, key_added)
 
         def transitions_of_arm(arm: Arm) -> pd.DataFrame:
             clones = clones_of(arm, experiment.measured, asked.clone_key)
@@ -286,7 +293,12 @@ def perturb(
         return join_tables(experiment.only(starts).each(perturb_arm))
 
 
-def key_target(cells: AnnData | None, key_added: str | None) -> AnnData | None:
+def _warn_of_idle_data(data: AnnData | None, asked: FatesSettings, is_written_to: object) -> None:
+    if data is not None and not (asked.clone_key or is_written_to):
+        warn("`data=` has no effect here. It holds the barcodes of `clone_key=`, or takes `key_added=`.")
+
+
+def _key_target(cells: AnnData | None, key_added: str | None) -> AnnData | None:
     """Where `key_added` writes, or None without it. Call it before the work."""
     if key_added is None:
         return None

@@ -12,8 +12,10 @@ from gsbcli.api.experiment import (
     settings_by_arm,
 )
 from gsbcli.api.parameters import documented
+from gsbcli.api.printing import Content
 from gsbcli.api.session import FilePath, require_anndata, session
 from gsbcli.config.loading import ConfigSource, load_config
+from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
 from gsbcli.data.experiment import Arm, Condition, for_each_arm
 from gsbcli.errors import UsageError
@@ -170,6 +172,7 @@ def moments(
     [0.0, 1.0, 2.0, 4.0, 7.0]
     """
     with session(locals(), "fit", "data", "moments", "growth") as settings:
+        has_no_effect(settings.data, "label_key", "replicate_key")
         require_anndata(cells=cells)
         experiment = experiment_of(cells, settings)
         plain = {name: arm for name, arm in experiment.arms.items() if not isinstance(arm, Model)}
@@ -183,7 +186,7 @@ def moments(
             course = training_course(arm.course, own, settings.seed)
             return make_moments(course, snapshots_of(course, settings.moments), own, settings.seed)
 
-        return join_contents(experiment.each(of_arm))
+        return Content(join_contents(experiment.each(of_arm)))
 
 
 @documented
@@ -218,10 +221,12 @@ def prior(
         content, name = _artifact(moments, "moments")
         made_with = load_config({"moments": content[keys.RECORD].get("settings", {}).get("moments") or {}})
         fitting = settings.for_model.model_copy(update={"moments": made_with.moments})
-        return join_contents(
-            for_each_arm(
-                split_contents(content),
-                lambda arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
+        return Content(
+            join_contents(
+                for_each_arm(
+                    split_contents(content),
+                    lambda arm: make_prior(read_snapshots(arm, name), fitting, settings.seed),
+                )
             )
         )
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.config.schema import Config
+from gsbcli.config.section import warning_of_unread
 from gsbcli.devices import check_device, torch_threads
 from gsbcli.errors import UsageError
 from gsbcli.log import silenced
@@ -40,7 +41,7 @@ def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
     if arguments.get("start_labels") is not None and not len(arguments["start_labels"]):
         raise UsageError("`start_labels=` is empty, so no cell would start.")
     loaded = load_config(arguments["config"], given, names)
-    with running(loaded, arguments.get("progress")):
+    with running(loaded, arguments.get("progress")), warning_of_unread(loaded, names):
         yield loaded
 
 
@@ -115,7 +116,4 @@ def settings(config: ConfigSource = None, overrides: Mapping[str, Any] | None = 
     >>> gsbcli.settings({"seed": 7})["fit"]["trainer"]
     'matching'
     """
-    loaded = load_config(config, overrides)
-    # A chosen noise also sets the fates' level, so the default must not come back as a choice.
-    unchosen = {} if "noise" in loaded.model_fields_set else {"noise": None}
-    return loaded.model_dump(mode="json", by_alias=True) | unchosen
+    return load_config(config, overrides).as_chosen()

@@ -64,9 +64,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
     steps = Manifest(folder, config, [*sources, *config.named_files(), config_file])
     steps.check_not_users_own(folder / name for name in _expected_outputs(config))
     with briefly(not config.run.verbose), solving_once():
-        steps.do(
-            "preprocess", [cells], sources, ["data", "preprocess"], lambda: preprocess(inputs, cells, config)
-        )
+        steps.do("preprocess", [cells], sources, ["preprocess"], lambda: preprocess(inputs, cells, config))
         plan = _plan(cells, config)
         _fit_steps(steps, folder, config, plan)
         _accuracy_steps(steps, folder, config, plan)
@@ -153,7 +151,7 @@ def _accuracy_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) 
         "evaluate", [metrics], [moved, cells], ["evaluate"], lambda: evaluate(moved, config, cells, metrics)
     )
     if config.run.validation and (plan.has_inner_time or config.validation.clone_key):
-        sections = [*SECTIONS, "evaluate", "validation", *["fates"] * bool(config.validation.clone_key)]
+        sections = [*SECTIONS, "evaluate", "validate", *["fates"] * bool(config.validation.clone_key)]
         steps.do(
             "validate", [validation], [cells, *named], sections, lambda: validate(cells, validation, config)
         )
@@ -166,7 +164,8 @@ def _fate_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> N
     ranking, changes = folder / "drivers.csv", folder / "comparison.csv"
     if plan.has_labels:
         outputs, inputs = [found, sibling_path(found, "transitions")], [model, cells, *config.named_files()]
-        steps.do("fates", outputs, inputs, ["fates"], lambda: fates(model, found, config, data=cells))
+        barcoded = cells if config.fates.clone_key else None
+        steps.do("fates", outputs, inputs, ["fates"], lambda: fates(model, found, config, data=barcoded))
     else:
         announce(
             "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."

@@ -103,11 +103,12 @@ def _call(
     function: Callable[..., Any], arguments: dict[str, Any], file: Path | None, typed: list[tuple[Flag, Any]]
 ) -> None:
     from gsbcli.config.loading import load_config
+    from gsbcli.config.section import warning_of_unread
     from gsbcli.files import check_output
 
     given = [(flag, value) for flag, value in typed if value is not None and value != []]
     overrides = {flag.key: flag.parse(value) if flag.parse else value for flag, value in given}
-    config = load_config(file, overrides, {flag.key: flag.name for flag, _ in given})
+    config = load_config(file, overrides, names := {flag.key: flag.name for flag, _ in given})
     configure_process(config.threads)
     from gsbcli.api.session import running
     from gsbcli.cli.console import showing_messages
@@ -115,7 +116,7 @@ def _call(
 
     output = arguments.get("output")
     inputs = _paths_among(value for name, value in arguments.items() if name != "output")
-    with showing_messages(), running(config), protecting(inputs):
+    with showing_messages(), running(config), protecting(inputs), warning_of_unread(config, names):
         if output and output.is_file():
             check_output(output, [file, *config.named_files()])
         result = function(config=config, **arguments)

@@ -5,13 +5,12 @@ import itertools
 import json
 import os
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from gsbcli.cli.console import announce
 from gsbcli.config.schema import Config
+from gsbcli.config.section import count_all_as_read
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_output, guarded_by
@@ -45,10 +44,11 @@ class Manifest:
                 )
 
     def signature(self, inputs: Sequence[Path], sections: Sequence[str]) -> str:
-        """`sections` are keys of the config, which may be dotted."""
-        whole = self._config.model_dump(mode="json")
-        settings = [reduce(getitem, key.split("."), whole) for key in ("seed", *sections)]
-        return _digest([__version__, settings, [_stamp(path) for path in inputs]])
+        """Of all that can change a step's result. Only the sections of the other steps are left out."""
+        # Unless it is chosen, cells that were preprocessed before keep their own shared start.
+        whole, chosen = self._config.as_chosen(), "shared_start" in self._config.data.model_fields_set
+        settings = [whole[key] for key in ("seed", "device", "data", *sections)]
+        return _digest([__version__, settings, chosen, [_stamp(path) for path in inputs]])
 
     def was_started(self, step: str, inputs: Sequence[Path], sections: Sequence[str]) -> bool:
         return bool(self._steps.get(step, {}).get("signature") == self.signature(inputs, sections))
@@ -64,6 +64,7 @@ class Manifest:
         signature = self.signature(inputs, sections)
         if self._steps.get(step) == {"signature": signature, "outputs": _stamps(outputs)}:
             announce(f"== {step}: already done, skipped")
+            count_all_as_read()
             return
         with guarded_by(check_not_upstream):
             for path in (*outputs, self._path):

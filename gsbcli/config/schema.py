@@ -1,7 +1,7 @@
 """The whole config: shared settings at the top level, then a section for each command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -50,6 +50,11 @@ class Config(Section):
     def for_model(self) -> fitting.ModelSettings:
         given = self.model_fields_set & set(fitting.ModelSettings.model_fields)
         return fitting.ModelSettings(**{name: getattr(self, name) for name in given})
+
+    def as_chosen(self) -> dict[str, Any]:
+        """Every setting. A chosen noise also sets the fates' level, so the default must not pass for one."""
+        unchosen = {} if "noise" in self.model_fields_set else {"noise": None}
+        return self.model_dump(mode="json", by_alias=True) | unchosen
 
     def named_files(self) -> list[Path]:
         """Inputs that are named in the settings, and so must not be written over."""

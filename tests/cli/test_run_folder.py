@@ -212,3 +212,12 @@ def test_names_that_are_not_utf8(gsb):
     assert yaml.safe_load(gsb("info", model).out)["inputs"] == [os.fsencode(cells.resolve())]
     gsb.fails("predict", model, "-o", paths[1], says="was made from")
     gsb("report", folder, "-o", folder / "report.html")
+
+
+def test_a_rerun_with_the_usual_noise_made_explicit_equals_a_fresh_run(gsb):
+    before = ad.read_h5ad("r/fates.h5ad").obsm["gsb_fates"]
+    for folder in ("r", "fresh"):
+        gsb(*RUN[:-1], folder, "--noise", 0.1)
+    again, fresh = (ad.read_h5ad(f"{folder}/fates.h5ad").obsm["gsb_fates"] for folder in ("r", "fresh"))
+    np.testing.assert_array_equal(again, fresh)
+    assert np.abs(again - before).to_numpy().max() > 0.02

@@ -63,10 +63,10 @@ def fates(
     for path in (output, table):
         check_output(path, [model, cells, data])
     source, new, barcoded = read_model_or_cells(model, config), None, None
-    if config.fates.clone_key and (data := data or source_cells(model)) not in (None, model):
+    if data := data or (source_cells(model) if config.fates.clone_key else None):
         for path in (output, table):
             check_output(path, [data])
-        barcoded = read_cells(data, config.data)
+        barcoded = None if data == model else read_cells(data, config.data)
     if cells:
         from gsbcli.io.readers import read_inputs
 

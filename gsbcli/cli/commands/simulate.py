@@ -47,7 +47,7 @@ def simulate(dataset: Annotated[Dataset, typer.Argument()], output: Output, conf
     from gsbcli.log import warn
 
     check_output(output)
-    asked = config.simulate.model_dump(exclude_none=True)
+    asked = {name: getattr(config.simulate, name) for name in config.simulate.model_dump(exclude_none=True)}
     if dataset is Dataset.moons:
         for name in sorted(asked.keys() - {"n_cells"}):
             warn(f"The moons are plain points in a plane, so `{name}=` is not used.")

@@ -52,6 +52,7 @@ class _PlainDumper(_Dumper):
 
 _StrictLoader.add_constructor(_BINARY, _StrictLoader.construct_file_name)
 _PlainDumper.add_representer(str, _PlainDumper.represent_text)
+_PlainDumper.add_multi_representer(dict, _PlainDumper.represent_dict)
 
 
 def dump_yaml(content: object) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from gsbcli.api.printing import Content
 from gsbcli.api.session import FilePath
 from gsbcli.data import keys
 from gsbcli.errors import UsageError
@@ -41,7 +42,7 @@ def load(path: FilePath) -> Any:
     """
     path = Path(path)
     if not is_hdf5(path) and kind_of_yaml(path):
-        return read_artifact(path)
+        return Content(read_artifact(path))
     return read_h5ad(path, tuple(dict.fromkeys(["model", *MADE_BY])))
 
 

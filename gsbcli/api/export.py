@@ -27,6 +27,10 @@ class Export(NamedTuple):
     cells: AnnData
     couplings: dict[tuple[float, float], AnnData]
 
+    def __repr__(self) -> str:
+        intervals = listing([f"{start:g} to {end:g}" for start, end in self.couplings])
+        return f"Export of {self.cells.n_obs:,} cells, and couplings for {intervals}"
+
 
 @documented
 def export(

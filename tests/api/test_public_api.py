@@ -1,6 +1,7 @@
 """The library as a notebook meets it: its names, its docstrings, and how it reports."""
 
 import inspect
+import json
 import logging
 import re
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+import yaml
 
 import gsbcli
 from gsbcli.api.session import session
@@ -182,3 +184,13 @@ def test_key_added_writes_fates_into_cells_that_can_then_be_saved(branching, tmp
     assert saved.obs["fate"].notna().equals(saved.obs["day"] == 2)
     np.testing.assert_array_equal(saved.obsm["fate"].loc[fates.obs_names], fates.obsm["gsb_fates"])
     assert {"drivers", "steps", "fate_transitions"} <= set(saved.uns)
+
+
+@pytest.mark.filterwarnings("ignore::gsbcli.GsbWarning")
+def test_a_result_prints_as_a_few_lines_and_is_still_a_plain_dict(toy):
+    validation = gsbcli.validate(toy, seeds=1, trainer="none")
+    title, line = repr(validation).splitlines()
+    assert title.startswith("gsb validation") and line.endswith(validation["times"][0]["verdict"])
+    for dump in (yaml.safe_dump, yaml.dump, json.dumps):
+        assert dump(validation) == dump(dict(validation))
+    assert len(repr(gsbcli.export(gsbcli.fit(toy, trainer="none")))) < 100

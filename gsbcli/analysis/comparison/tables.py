@@ -35,6 +35,13 @@ class Comparison(NamedTuple):
     distances: pd.DataFrame
     genes: pd.DataFrame
 
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name} ({len(table):,} rows)" for name, table in self._asdict().items())
+        pooled = self.shares.loc[
+            self.shares["start_label"] == shares.ALL, [*_PAIR, "fate", *shares.COLUMNS[4:7]]
+        ]
+        return f"Comparison with the tables {sizes}\n{pooled.round(3).to_string(index=False, max_rows=12)}"
+
 
 def compare_arms(
     models: Mapping[str, Arm],

@@ -21,8 +21,7 @@ from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.log import logger, warn
 from gsbcli.model.fitted import Model
-from gsbcli.model.sampling.paths import PathSampler, chunks
-from gsbcli.model.sampling.velocity import velocities
+from gsbcli.model.sampling.paths import PathSampler, chunks, velocities
 from gsbcli.neighbours import Neighbours, subsample
 
 _USUAL_CELLS = 20_000  # a snapshot; CellRank itself slows down well before

@@ -9,7 +9,7 @@ from anndata import AnnData
 from gsbcli.annotation import lineages
 from gsbcli.annotation.lineage_map import read_map
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data import keys
 from gsbcli.log import logger
@@ -67,7 +67,6 @@ def annotate(
     ['0', '1', '2', '3']
     """
     with session(locals(), "annotate", "data") as settings:
-        require_anndata(cells=cells)
         asked = settings.annotate
         names = read_map(Path(asked.map)) if asked.map else None
         adata, reading, kept = lineages.as_cells(

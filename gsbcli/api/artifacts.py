@@ -13,8 +13,8 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
 from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
+from gsbcli.io.artifacts.inputs import protecting
 from gsbcli.io.artifacts.kinds import is_hdf5, kind_of_yaml
-from gsbcli.io.artifacts.protection import protecting
 from gsbcli.io.artifacts.record import MADE_BY
 from gsbcli.io.artifacts.text_files import read_artifact, write_artifact, write_csv
 

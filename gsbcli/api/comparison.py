@@ -10,7 +10,7 @@ from gsbcli.api.experiment import (
     with_replicates,
 )
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import require_anndata, session
+from gsbcli.api.session import session
 from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.errors import UsageError, listing
@@ -71,7 +71,6 @@ def compare(
     True
     """
     with session(locals(), "compare", "fates", "data") as settings:
-        require_anndata(model=model, data=data)
         experiment = experiment_for_fates(model, data, settings, FatesSettings(), None)
         cells, arms = experiment.measured, experiment.arms
         if len(arms) < 2:

@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from gsbcli.analysis.fates.drivers import gene_trends, has_varying_fates, rank_drivers
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import require_anndata, session
+from gsbcli.api.session import session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data.experiment import Condition, chosen_arms, for_each_arm
 from gsbcli.errors import listing
@@ -108,7 +108,6 @@ def driver_trends(
 
 def _arms_of(fates: AnnData, data: AnnData, condition: str | None) -> dict[Condition, AnnData]:
     """An arm whose cells all have the same fates, such as a knockout with one way to go, has no drivers."""
-    require_anndata(fates=fates, data=data)
     check_record(record_of(fates), ("fates",), "The first argument")
     arms = chosen_arms(split_arms(fates), condition)
     varying = {name: arm for name, arm in arms.items() if has_varying_fates(arm)}

@@ -16,7 +16,7 @@ from gsbcli.api.experiment import (
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.printing import Content
-from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.api.session import FilePath, session
 from gsbcli.config.analyses import ValidateSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.config.schema import Config
@@ -29,8 +29,7 @@ from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_contents, split_arms, split_contents
 from gsbcli.io.artifacts.h5ad import details_of, record_of
 from gsbcli.io.artifacts.record import check_record, make_record
-from gsbcli.io.cells import check_snapshots
-from gsbcli.io.conditions import cells_of_arm
+from gsbcli.io.cells import cells_of_arm, check_snapshots
 from gsbcli.progress import ProgressCallback
 from gsbcli.training.fitting import check_settings
 
@@ -81,7 +80,6 @@ def evaluate(
     False
     """
     with session(locals(), "evaluate", "data") as settings:
-        require_anndata(prediction=prediction, data=data)
         if keys.ARMS not in prediction.uns:
             has_no_effect(settings.data, "condition_key")
 
@@ -176,7 +174,6 @@ def validate(
     """
     with session(locals(), "validation", "evaluate", "fit", "data", "moments", "growth", "fates") as settings:
         has_no_effect(settings.data, "replicate_key")
-        require_anndata(cells=cells)
         check_settings(settings.for_model)
         if settings.fit.from_noise:
             raise UsageError(

@@ -22,8 +22,7 @@ from gsbcli.io.artifacts.arms import split_arms
 from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.cells import course_of, data_settings
-from gsbcli.io.conditions import groups_in, split_course
+from gsbcli.io.cells import course_of, data_settings, groups_in, split_course
 from gsbcli.log import logger, silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata

@@ -14,7 +14,7 @@ from gsbcli.api.experiment import (
     experiment_of_model,
 )
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import require_anndata, session
+from gsbcli.api.session import session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data import keys
 from gsbcli.data.experiment import Condition, for_each_arm
@@ -76,7 +76,6 @@ def export(
     (0.0, 1.0)
     """
     with session(locals(), "export", "fates", "data") as settings:
-        require_anndata(model=model, data=data)
         arms = experiment_of_model(model, settings.data).arms
         if len({tuple(arm.course.snapshot_times) for arm in arms.values()}) > 1:
             raise UsageError(

@@ -13,7 +13,7 @@ from gsbcli.api.experiment import (
     starts_by_arm,
 )
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.api.session import FilePath, session
 from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.loading import ConfigSource
 from gsbcli.config.section import has_no_effect
@@ -115,8 +115,6 @@ def fates(
     ['muscle', 'neuron', 'progenitor', 'skin']
     """
     with session(locals(), "fates", "data", "growth") as settings:
-        has_no_effect(settings.data, "replicate_key")
-        require_anndata(model=model, cells=cells, data=data)
         experiment = experiment_for_fates(model, data, settings, settings.fates, settings.fates.to)
         target = _key_target(experiment.measured if cells is None else cells, key_added)
         _warn_of_idle_data(data, settings.fates, key_added and cells is None)
@@ -207,7 +205,6 @@ def transitions(
     """
     with session(locals(), "fates", "data", "growth") as settings:
         has_no_effect(settings.data, "replicate_key")
-        require_anndata(model=model, data=data)
         asked = settings.fates
         experiment = experiment_for_fates(model, data, settings, asked, asked.to)
         target = _key_target(experiment.measured, key_added)
@@ -277,7 +274,6 @@ def perturb(
     True
     """
     with session(locals(), "perturb", "fates", "data") as settings:
-        require_anndata(model=model, data=data)
         samples = settings.perturb.samples or settings.fates.samples
         how = settings.fates.model_copy(update={"samples": samples})
         experiment = experiment_for_fates(model, data, settings, how, settings.perturb.to)

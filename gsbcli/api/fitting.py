@@ -13,7 +13,7 @@ from gsbcli.api.experiment import (
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.printing import Content
-from gsbcli.api.session import FilePath, require_anndata, session
+from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource, load_config
 from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
@@ -103,7 +103,6 @@ def fit(
     [0.0, 1.0, 4.0, 7.0]
     """
     with session(locals(), "fit", "data", "moments", "growth") as settings:
-        require_anndata(cells=cells)
         if resume and not checkpoint:
             raise UsageError("`resume=True` needs the `checkpoint=` to go on from.")
         if checkpoint:
@@ -173,7 +172,6 @@ def moments(
     """
     with session(locals(), "fit", "data", "moments", "growth") as settings:
         has_no_effect(settings.data, "label_key", "replicate_key")
-        require_anndata(cells=cells)
         experiment = experiment_of(cells, settings)
         plain = {name: arm for name, arm in experiment.arms.items() if not isinstance(arm, Model)}
         fitting = settings_by_arm(plain, settings.for_model) if plain else {}

@@ -10,7 +10,7 @@ from gsbcli.api.experiment import (
     starts_by_arm,
 )
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import require_anndata, session
+from gsbcli.api.session import session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.io.artifacts.arms import join_arms
 from gsbcli.model.fitted import Model
@@ -72,7 +72,6 @@ def predict(
     True
     """
     with session(locals(), "predict", "data") as settings:
-        require_anndata(model=model, cells=cells)
         experiment = experiment_of_model(model, settings.data)
         starts = starts_by_arm(experiment.arms, cells, settings.predict, settings.data)
 
@@ -119,7 +118,6 @@ def generate(
     50
     """
     with session(locals(), "generate", "data") as settings:
-        require_anndata(model=model)
         experiment = experiment_of_model(model, settings.data)
         return join_arms(
             experiment.each(lambda arm: generate_cells(arm, settings.generate, settings.runtime))

@@ -33,6 +33,7 @@ _RENAMED = {
 @contextmanager
 def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
     """Call it first, with `locals()`. An argument that is named as a field of one of `sections` sets it."""
+    _require_anndata(arguments)
     given, names = {}, {}
     for name, value in arguments.items():
         if value is not None and (setting := _setting_of(name, sections)):
@@ -62,12 +63,11 @@ def running(settings: Config, progress: ProgressCallback | None = None) -> Itera
         yield
 
 
-def require_anndata(**arguments: object) -> None:
-    """None passes, for an optional argument."""
+def _require_anndata(arguments: Mapping[str, Any]) -> None:
     from anndata import AnnData
 
-    for name, value in arguments.items():
-        if value is not None and not isinstance(value, AnnData):
+    for name in ("model", "cells", "data", "prediction", "fates"):
+        if not isinstance(value := arguments.get(name), AnnData | None):
             raise UsageError(
                 f"Expected an AnnData as {name}, not a {type(value).__name__}. `gsbcli.load` opens a file."
             )

@@ -13,7 +13,7 @@ from gsbcli.version import __version__
 
 for _module in pkgutil.iter_modules(commands.__path__):
     importlib.import_module(f"{commands.__name__}.{_module.name}")
-# The order of the help page. Every module in cli/commands is a command, listed here or not.
+# The order of the help page. Every command in cli/commands is found, listed here or not.
 _ORDER = (
     *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate", "annotate"),
     *("validate", "fates", "drivers", "perturb", "compare", "generate", "export", "report", "plot", "info"),

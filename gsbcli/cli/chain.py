@@ -8,15 +8,12 @@ from gsbcli.api.experiment import settings_by_arm
 from gsbcli.cli.closing import show_closing
 from gsbcli.cli.commands.compare import compare, comparison_files
 from gsbcli.cli.commands.drivers import drivers
-from gsbcli.cli.commands.evaluate import evaluate
+from gsbcli.cli.commands.evaluation import evaluate, validate
 from gsbcli.cli.commands.fates import fates
-from gsbcli.cli.commands.fit import checkpoints_of, fit
-from gsbcli.cli.commands.moments import moments
-from gsbcli.cli.commands.predict import predict
+from gsbcli.cli.commands.fitting import checkpoints_of, fit, moments, prior
+from gsbcli.cli.commands.prediction import predict
 from gsbcli.cli.commands.preprocess import preprocess
-from gsbcli.cli.commands.prior import prior
 from gsbcli.cli.commands.report import report
-from gsbcli.cli.commands.validate import validate
 from gsbcli.cli.console import announce, briefly
 from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
@@ -27,8 +24,7 @@ from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.io.artifacts.text_files import sibling_path
-from gsbcli.io.cells import course_of, data_settings, read_cells
-from gsbcli.io.conditions import split_course
+from gsbcli.io.cells import course_of, data_settings, read_cells, split_course
 from gsbcli.io.readers import input_paths
 from gsbcli.log import silenced
 from gsbcli.training.fitting import check_settings, training_times

@@ -16,7 +16,7 @@ from gsbcli.io.artifacts.h5ad import details_of
 from gsbcli.io.artifacts.text_files import sibling_path, write_csv
 from gsbcli.io.cells import coordinates_of
 from gsbcli.log import logger, warn
-from gsbcli.pl.cluster_figure import cluster_figure
+from gsbcli.pl.diagnostics import cluster_figure
 from gsbcli.pl.plot_files import write_plot
 
 

@@ -9,12 +9,17 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from gsbcli.cli.messages import KNOWN_FLAGS, flag_of, for_command_line
 from gsbcli.errors import GsbError, UsageError
+
+if TYPE_CHECKING:
+    from gsbcli.config.schema import Config as Config
+else:
+    Config = Any  # loading pydantic would slow `gsb --help`
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 REGISTERED: dict[str, Callable[..., None]] = {}
@@ -112,7 +117,7 @@ def _call(
     configure_process(config.threads)
     from gsbcli.api.session import running
     from gsbcli.cli.console import showing_messages
-    from gsbcli.io.artifacts.protection import protecting
+    from gsbcli.io.artifacts.inputs import protecting
 
     output = arguments.get("output")
     inputs = _paths_among(value for name, value in arguments.items() if name != "output")

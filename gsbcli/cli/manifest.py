@@ -14,8 +14,8 @@ from gsbcli.config.section import count_all_as_read
 from gsbcli.data import keys
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_output, guarded_by
+from gsbcli.io.artifacts.inputs import MANIFEST, check_not_upstream, is_users_own
 from gsbcli.io.artifacts.kinds import is_hdf5, peek_record, read_record
-from gsbcli.io.artifacts.protection import MANIFEST, check_not_upstream, is_users_own
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.artifacts.text_files import read_artifact, write_artifact
 from gsbcli.log import warn

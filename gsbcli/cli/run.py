@@ -1,13 +1,13 @@
 """The two commands that run the whole chain of the others."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gsbcli.cli.command import Flag, OutputFolder, command
+from gsbcli.cli.command import Config, Flag, OutputFolder, command
+from gsbcli.cli.commands.evaluation import CLONE_KEY
 from gsbcli.cli.commands.simulate import SIZE_FLAGS, Dataset, simulate
-from gsbcli.cli.commands.validate import CLONE_KEY
 from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
 from gsbcli.cli.flags.model import (
     BASELINE,
@@ -24,8 +24,6 @@ NO_VALIDATION = Flag(
     "--no-validation", "run.validation", bool, "Skip leaving out times.", parse=lambda _: False
 )
 VERBOSE = Flag("--verbose", "run.verbose", bool, "Show every step's notes and tables.")
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -45,7 +43,7 @@ if TYPE_CHECKING:
 def run(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="As for `gsb preprocess`.")],
     output: OutputFolder,
-    config: "Config",
+    config: Config,
     config_file: Path | None = None,
 ) -> Path:
     """The whole chain, from counts to the report. Steps that are already done are skipped."""
@@ -59,7 +57,7 @@ def run(
 
 
 @command(*SIZE_FLAGS, *PRIOR_FLAGS, *TRAINER_FLAGS, NO_VALIDATION, VERBOSE)
-def demo(output: OutputFolder, config: "Config", config_file: Path | None = None) -> Path:
+def demo(output: OutputFolder, config: Config, config_file: Path | None = None) -> Path:
     """Simulate a branching time course, and run the whole chain on it."""
     from gsbcli.cli.chain import run_chain
     from gsbcli.cli.console import briefly

@@ -91,7 +91,7 @@ class FatesDetails(Details, FateMethod):
     end: float
     samples: int
     labels: list[str]
-    shares: list[float]
+    shares: list[float] = []  # format 1 has none
     sensitivity: list[OtherNoise] = []
 
     @property

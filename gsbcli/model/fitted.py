@@ -29,8 +29,8 @@ class Model(Arm):
     intervals: list[Interval]
     networks: DriftNetworks | None
     history: pd.DataFrame | None
-    bends: np.ndarray  # see mean_path
-    detours: Sequence[np.ndarray] = ()  # one for each interval, or none; see detours
+    bends: np.ndarray  # see curves
+    detours: Sequence[np.ndarray] = ()  # one for each interval, or none; see curves
 
     @property
     def settings(self) -> ModelSettings:

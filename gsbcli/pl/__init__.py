@@ -6,9 +6,8 @@ backend or rcParams.
 """
 
 from gsbcli.pl.animation_figure import animation
-from gsbcli.pl.comparison_figure import comparison
+from gsbcli.pl.comparison_figure import comparison, conditions
 from gsbcli.pl.composition_figure import composition
-from gsbcli.pl.conditions_figure import conditions
 from gsbcli.pl.drivers_figure import drivers, trends
 from gsbcli.pl.fates_figure import fates, fates_by_label
 from gsbcli.pl.flow_figure import flow

@@ -8,10 +8,9 @@ from gsbcli.errors import UsageError
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import present_in
 from gsbcli.pl.panels import Target
-from gsbcli.pl.parameters import documented
 from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import PredictedPaths, paths_of, tracks
-from gsbcli.pl.sources import Source, open_result, plot_data
+from gsbcli.pl.sources import Source, documented, open_result, plot_data
 from gsbcli.pl.style import styled
 
 _FRAMES, _PAUSE, _MILLISECONDS, _STEPS = 60, 8, 90, 8

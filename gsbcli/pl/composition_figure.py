@@ -13,10 +13,9 @@ from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.parameters import documented
 from gsbcli.pl.plot_data import PlotData
 from gsbcli.pl.predicted import PredictedPaths, paths_of
-from gsbcli.pl.sources import Source, open_result, plot_data
+from gsbcli.pl.sources import Source, documented, open_result, plot_data
 from gsbcli.pl.style import GREY, spaced, styled
 
 _MOST_TIMES, _MOST_TICKS = 40, 10

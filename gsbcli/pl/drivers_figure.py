@@ -15,8 +15,7 @@ from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.maps import apart, arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.parameters import documented
-from gsbcli.pl.sources import chosen
+from gsbcli.pl.sources import chosen, documented
 from gsbcli.pl.style import BLUE, GREY, short, styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, read_table
 

@@ -19,9 +19,8 @@ from gsbcli.io.artifacts.h5ad import fates_details
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import dot
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.parameters import documented
 from gsbcli.pl.plot_data import PlotData, labels_of
-from gsbcli.pl.sources import Source, chosen, only, open_result, plot_data, rows_as_course
+from gsbcli.pl.sources import Source, chosen, documented, only, open_result, plot_data, rows_as_course
 from gsbcli.pl.style import INK, percent, short, styled, text_inches
 
 MOST_MAPS, MOST_LABELS = 12, 24

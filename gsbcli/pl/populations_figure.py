@@ -9,10 +9,9 @@ from gsbcli.data.experiment import Condition
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import present_in
 from gsbcli.pl.panels import Target
-from gsbcli.pl.parameters import documented
 from gsbcli.pl.plot_data import PlotData, SnapshotPoints
 from gsbcli.pl.predicted import PredictedPaths, paths_of
-from gsbcli.pl.sources import Source, open_result, plot_data
+from gsbcli.pl.sources import Source, documented, open_result, plot_data
 from gsbcli.pl.style import SOFT, spaced, styled
 
 _MOST_COLUMNS = 5

@@ -15,6 +15,7 @@ from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import Details, FatesDetails
 from gsbcli.data.experiment import Condition
+from gsbcli.docstrings import documenter
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.arms import split_arms
@@ -28,8 +29,7 @@ from gsbcli.io.artifacts.provenance import (
     has_changed,
 )
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.cells import course_of, data_settings
-from gsbcli.io.conditions import split_course
+from gsbcli.io.cells import course_of, data_settings, split_course
 from gsbcli.log import silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
@@ -39,6 +39,19 @@ from gsbcli.pl.plot_data import PlotData
 
 Source: TypeAlias = ad.AnnData | str | PathLike[str]
 _RESULTS = ("model", "prediction", "fates", "generated", "checkpoint")
+documented = documenter(
+    {
+        "data": "The cells that the model was fitted on, as an AnnData or a path. They hold the map, and the "
+        'colours in `uns["<label>_colors"]` (default: for a result given as a path, the file that it '
+        "came from).",
+        "basis": 'The map to draw on: a key of the cells\' obsm, with or without "X_" (default: their '
+        "UMAP, t-SNE or the like, and otherwise the model's own embedding).",
+        "condition": "The one condition to draw (default: all, side by side).",
+        "seed": "Seed of the choice of cells to draw, where there are many (default: 0).",
+        "ax": "A matplotlib Axes to draw into. For several panels, give an Axes for each, or one that is "
+        "then divided (default: a new figure).",
+    }
+)
 
 
 @dataclass(frozen=True)

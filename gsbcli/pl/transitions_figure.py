@@ -17,8 +17,7 @@ from gsbcli.log import warn
 from gsbcli.pl.maps import apart, arm_title, write_over
 from gsbcli.pl.palette import Palette
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.parameters import documented
-from gsbcli.pl.sources import Source, colours_of, open_data, open_result
+from gsbcli.pl.sources import Source, colours_of, documented, open_data, open_result
 from gsbcli.pl.style import styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, is_table, read_table
 

@@ -15,8 +15,7 @@ from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.parameters import documented
-from gsbcli.pl.sources import only
+from gsbcli.pl.sources import documented, only
 from gsbcli.pl.style import BLUE, GREY, INK, VERMILION, spaced, styled
 
 MOST_TIMES = 12

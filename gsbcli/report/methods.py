@@ -9,9 +9,8 @@ from gsbcli.data import keys
 from gsbcli.data.experiment import Condition
 from gsbcli.io.artifacts.folder import Folder
 from gsbcli.model.fitted import Model
-from gsbcli.pl.qc_figure import qc_figure
+from gsbcli.pl.diagnostics import draw_training, qc_figure
 from gsbcli.pl.style import short, spaced
-from gsbcli.pl.training_figure import draw_training
 from gsbcli.report.parts import PageSection, arms_table, of_arm, picture, table
 
 _MOST_QC_TIMES, _MOST_INTERVALS, _MOST_NOTES = 30, 12, 10

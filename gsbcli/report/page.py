@@ -17,16 +17,11 @@ from gsbcli.pl.predicted import paths_of
 from gsbcli.pl.sources import Result, condition_colours, gather, models_of, open_data, open_result
 from gsbcli.pl.style import short, styled
 from gsbcli.pl.tables import by_condition
-from gsbcli.report.accuracy import accuracy_section
-from gsbcli.report.composition import NEEDS_LABELS, composition_section
-from gsbcli.report.conditions import conditions_section
-from gsbcli.report.drivers import drivers_section
-from gsbcli.report.fates import fates_section
+from gsbcli.report.fates import conditions_section, drivers_section, fates_section, transitions_section
 from gsbcli.report.methods import qc_section, settings_section, training_section
 from gsbcli.report.parts import PageSection
-from gsbcli.report.populations import paths_section, populations_section
-from gsbcli.report.transitions import transitions_section
-from gsbcli.report.verdict import find_verdict
+from gsbcli.report.populations import NEEDS_LABELS, composition_section, paths_section, populations_section
+from gsbcli.report.verdict import accuracy_section, find_verdict
 from gsbcli.version import __version__
 
 

@@ -1,19 +1,31 @@
-"""Observed and predicted cells over time, their flow, and single paths."""
+"""The populations over time, their paths, and their composition."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from gsbcli.data import keys
 from gsbcli.data.experiment import Condition
+from gsbcli.io.artifacts.folder import Folder
 from gsbcli.model.fitted import Model
+from gsbcli.pl.composition_figure import draw_composition
 from gsbcli.pl.flow_figure import draw_flow
+from gsbcli.pl.maps import arm_title
+from gsbcli.pl.palette import COLOURS, present_in
 from gsbcli.pl.paths_figure import draw_paths
-from gsbcli.pl.plot_data import PlotData
+from gsbcli.pl.plot_data import PlotData, SnapshotPoints, labels_of, limits_of
 from gsbcli.pl.populations_figure import draw_populations
 from gsbcli.pl.predicted import PredictedPaths
-from gsbcli.pl.style import short
-from gsbcli.report.parts import PageSection, picture
-from gsbcli.report.viewer import viewer_data
+from gsbcli.pl.style import short, spaced
+from gsbcli.pl.validation_figure import entries_by_arm
+from gsbcli.report.parts import PageSection, arms_table, picture
 
 _PREDICT = "`gsb fit` and then `gsb predict` add predicted cells and their paths."
+NEEDS_LABELS = "This needs cell labels. Give `--label-key`; `gsb annotate` can make labels."
+_GRID = 1000  # points are whole numbers up to this, which keeps them short
+_MOST_NAMES, _MOST_BACKGROUND = 250, 4000
 
 
 def populations_section(
@@ -69,3 +81,87 @@ def paths_section(
         ) * data.has_labels
         section.pictures.append(picture("paths", draw_paths(paths, data), caption))
     return section
+
+
+def composition_section(
+    data: PlotData | None, paths: Mapping[Condition, PredictedPaths], folder: Folder
+) -> PageSection:
+    section = PageSection("composition", "Composition")
+    if data is not None and data.has_labels:
+        section.lead = "The share of each label over time."
+        caption = "Shares among the labelled cells."
+        caption += " The bars are observed, and the paler bands behind them are predicted." * bool(paths)
+        section.pictures.append(picture("composition", draw_composition(data, paths), caption))
+    rows = {
+        arm: [
+            (
+                f"{entry['time']:g}",
+                "seen" if entry["seen_in_training"] else "left out",
+                entry["labels"]["total_variation"],
+                entry["labels"]["classifier_accuracy"],
+            )
+            for entry in entries
+        ]
+        for arm, entries in entries_by_arm(
+            [e for e in folder.content("metrics").get("times", []) if e["labels"]]
+        ).items()
+    }
+    if rows:
+        columns = ("time", "in training", "total variation (0 is the same)", "the classifier's own accuracy")
+        section.tables.append(arms_table("Predicted against observed composition", columns, rows))
+    if section.is_empty:
+        section.absent = NEEDS_LABELS
+    return section
+
+
+def viewer_data(
+    data: PlotData, paths: Mapping[Condition, PredictedPaths], held_out: Sequence[float]
+) -> dict[str, Any]:
+    observed = np.concatenate(list(data.points.values()))
+    predicted = [cells.points for one in paths.values() for cells in one.snapshots.values()]
+    low, high = limits_of(np.concatenate([observed, *predicted])).T
+    present = present_in(map(labels_of, data.drawn.values()))
+    named, rest = data.palette.shown(present)
+    names = pd.Index([*named, *rest][:_MOST_NAMES], dtype=object)
+
+    def grid(points: np.ndarray) -> list[list[int]]:
+        return ((points - low) / (high - low) * _GRID).clip(-99, _GRID + 99).round().astype(int).T.tolist()
+
+    def cloud(cells: SnapshotPoints | None) -> dict[str, Any] | None:
+        if cells is None:
+            return None
+        codes = names.get_indexer(pd.Index([*cells.labels.categories, keys.UNLABELLED], dtype=object))[
+            cells.labels.codes
+        ]
+        return {"points": grid(cells.points), "codes": codes.tolist(), "total": cells.total}
+
+    snapshots = {
+        arm: (data.snapshots(arm), paths[arm].snapshots if arm in paths else {}) for arm in data.arms
+    }
+    frames = [
+        {
+            "time": f"{time:g}",
+            "heldOut": time in held_out,
+            "arms": [
+                {
+                    "isStart": arm in paths and time == paths[arm].start,
+                    "observed": cloud(seen.get(time)),
+                    "predicted": cloud(moved.get(time)),
+                }
+                for arm, (seen, moved) in snapshots.items()
+            ],
+        }
+        for time in sorted({time for pair in snapshots.values() for cells in pair for time in cells})
+    ]
+    return {
+        "grid": _GRID,
+        "axes": data.axis_names,
+        "spans": (high - low).tolist() if data.is_map else None,  # a map's two axes have one scale
+        "arms": [arm_title(arm) for arm in data.arms],
+        "frames": frames,
+        "background": grid(observed[spaced(range(len(observed)), _MOST_BACKGROUND)]),
+        "labels": [{"name": short(name, 60), "colour": data.palette[name]} for name in names],
+        "otherColour": data.palette[""] if data.has_labels else COLOURS[0],
+        "legend": [{"name": name, "colour": colour} for name, colour in data.palette.entries(present)],
+        "hasPrediction": bool(paths),
+    }

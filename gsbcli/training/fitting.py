@@ -19,9 +19,8 @@ from gsbcli.growth.factors import estimate_growth
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots
 from gsbcli.log import logger, warn
-from gsbcli.model.detours import fit_detours
+from gsbcli.model.curves import fit_bends, fit_detours
 from gsbcli.model.fitted import Model
-from gsbcli.model.mean_path import fit_bends
 from gsbcli.model.moments import Snapshot, snapshots_of
 from gsbcli.model.prior import explicit_reference, intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads

@@ -10,9 +10,8 @@ from gsbcli.errors import ConvergenceError
 from gsbcli.model.network import Network
 from gsbcli.progress import track
 from gsbcli.training.examples import HeldOutScore
-from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.state import State
-from gsbcli.training.trainers.base import Task, Trainer
+from gsbcli.training.trainers.base import Optimiser, Task, Trainer
 
 _INTERVALS_PER_GPU_BATCH = 64
 _CLEAR_IMPROVEMENT = 2e-4

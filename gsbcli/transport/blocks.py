@@ -44,13 +44,13 @@ def entropic_plans(logits: Tensor, schedule: Schedule | None = None) -> Solution
     for stage in range(1, _MOST_STAGES + 1):
         kernel = logits.clamp(min=_SMALLEST_LOG).exp_()
         rows, columns, error = _scale(kernel, n / m)
-        if converged := stage >= schedule.stages and float(error) < TOLERANCE:
+        if converged := stage >= schedule.stages and (off := float(error)) < TOLERANCE:
             break
         logits.add_(rows.mT.log()).add_(columns.log())
         if stage <= schedule.halvings:
             logits *= 2
     answer = kernel.mul_(rows.mT).mul_(columns), replace(schedule, stages=stage)
-    return Solution(answer, float(error), converged, stage * _ITERATIONS_PER_STAGE)
+    return Solution(answer, off if converged else float(error), converged, stage * _ITERATIONS_PER_STAGE)
 
 
 def _first_schedule(spread: float) -> Schedule:

@@ -97,7 +97,7 @@ VALUES = {
     # Files and columns that are absent, since being refused by name shows that they are looked at.
     **dict.fromkeys(("metadata", "growth_genes", "lineage_map", "batch_key", "prior"), "absent"),
 }
-SLOW = {"umap", "embedding"}  # their own tests show their effect
+SLOW = {"umap", "embedding", "cell_key"}  # their own tests show their effect
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gsbcli
-from gsbcli.model.detours import DetourField
-from gsbcli.model.sampling.velocity import velocities
+from gsbcli.model.curves import DetourField
+from gsbcli.model.sampling.paths import velocities
 from gsbcli.model.storage import model_from_adata
 
 RADIUS = 3

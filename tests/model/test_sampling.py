@@ -8,7 +8,7 @@ import torch
 
 import gsbcli
 from gsbcli.config.section import Runtime
-from gsbcli.model import mean_path
+from gsbcli.model import curves
 from gsbcli.model.drift_basis import make_drift_basis
 from gsbcli.model.fitted import DriftNetworks
 from gsbcli.model.network import Network
@@ -143,5 +143,5 @@ def test_a_curved_mean_path_follows_an_arc_and_changes_no_snapshot(course):
 
 def test_the_bends_rate_is_its_derivative():
     bend = np.array([[1.0, -2.0], [0.5, 3.0]])
-    slope = (mean_path.shift(bend, 0.3001) - mean_path.shift(bend, 0.2999)) / 0.0002
-    np.testing.assert_allclose(mean_path.shift_rate(bend, 0.3), slope, atol=1e-6)
+    slope = (curves.shift(bend, 0.3001) - curves.shift(bend, 0.2999)) / 0.0002
+    np.testing.assert_allclose(curves.shift_rate(bend, 0.3), slope, atol=1e-6)

@@ -9,7 +9,7 @@ from scipy import sparse
 import gsbcli
 from gsbcli.datasets.branching_counts import simulate_branching
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of
-from gsbcli.pl.qc_figure import qc_figure
+from gsbcli.pl.diagnostics import qc_figure
 
 
 def test_default_qc_removes_the_poor_cells_and_no_others(preprocess):
@@ -92,7 +92,7 @@ def test_the_users_annotation_is_kept_and_the_input_untouched(counts):
     before = counts.copy()
     cells = gsbcli.preprocess(counts, time_key="day", label_key="cell_type")
     assert record_of(cells)["kind"] == "cells"
-    assert details_of(cells).items() >= {"label_key": "cell_type", "use_rep": "X_pca"}.items()
+    assert details_of(cells).stored().items() >= {"label_key": "cell_type", "use_rep": "X_pca"}.items()
     assert pd.isna(cells.obs.loc["cell3", "cell_type"])
     assert [f"cell{n}" for n in cells.obsm["X_clone"].indices] == list(cells.obs_names)
     assert [f"cell{n}" for n in cells.obsm["frame"]["number"]] == list(cells.obs_names)

@@ -20,7 +20,7 @@ from gsbcli.model.network import Network
 from gsbcli.model.sampling.sde import SdeIntegrator
 from gsbcli.model.sampling.steps import knots_through, solve_ode, with_midpoints
 from gsbcli.training.examples import Examples
-from gsbcli.training.optimiser import Optimiser
+from gsbcli.training.trainers.base import Optimiser
 from gsbcli.training.trainers.likelihood import CachedPaths, LikelihoodTrainer
 from gsbcli.training.trainers.regression import RegressionTrainer
 

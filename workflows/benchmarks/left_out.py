@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 import gsbcli
-from gsbcli.model.detours import DetourField
-from gsbcli.model.mean_path import shift
+from gsbcli.model.curves import DetourField, shift
 from gsbcli.model.storage import model_from_adata
 from workflows.benchmarks import peers
 from workflows.benchmarks.datasets import DATASETS, OTHER_DATASETS

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 import gsbcli
 from gsbcli.datasets.spiral_to_moons import simulate_moons
-from gsbcli.model.sampling.velocity import drift_at
+from gsbcli.model.sampling.paths import drift_at
 from gsbcli.model.storage import model_from_adata
 from workflows.tables import ROOT, SEEDS, measure, publish
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
+from gsbcli.analysis.fates.clone_guide import against_composition, find_sisters, if_alive, mean_error
 from gsbcli.analysis.fates.estimators import Estimator
-from gsbcli.analysis.fates.sisters import against_composition, find_sisters, if_alive, mean_error
 from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.config.analyses import FatesSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from gsbcli.analysis.fates.clone_guide import if_alive
 from gsbcli.analysis.fates.estimators import make_estimator, span_of, tell_of
 from gsbcli.analysis.fates.expression import log_expression
 from gsbcli.analysis.fates.outcomes import DYING, Outcomes, fate_names, shown_fates
-from gsbcli.analysis.fates.sisters import if_alive
 from gsbcli.analysis.prediction.starting_cells import starting_cells
 from gsbcli.config.analyses import FatesSettings, PerturbSettings
 from gsbcli.config.section import Runtime

@@ -1,12 +1,8 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.command import Config, Flag, Output, command
 from gsbcli.cli.flags.model import CELLS_FLAGS, Cells
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -17,7 +13,7 @@ if TYPE_CHECKING:
     Flag("--n-clusters", "annotate.n_clusters", int, "The k of k-means.  [default: 30]", "K"),
     Flag("--map", "annotate.map", str, "Names for the clusters.  [default: write one to fill in]", "FILE"),
 )
-def annotate(cells: Cells, output: Output, config: "Config", config_file: Path | None = None) -> Path:
+def annotate(cells: Cells, output: Output, config: Config, config_file: Path | None = None) -> Path:
     """Cluster the cells, and name the clusters as sub-branches and branches."""
     from gsbcli.cli.cluster_guides import check_guides, write_guides
     from gsbcli.cli.summaries import show_lineages

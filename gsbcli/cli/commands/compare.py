@@ -1,14 +1,10 @@
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.command import Config, Flag, Output, command
 from gsbcli.cli.flags.inputs import REPLICATE_KEY
 from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, PROPORTIONS, TERMINAL, Data, ModelOrCells
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -19,7 +15,7 @@ if TYPE_CHECKING:
     TERMINAL,
     PROPORTIONS,
 )
-def compare(model: ModelOrCells, output: Output, config: "Config", data: Data = None) -> Path:
+def compare(model: ModelOrCells, output: Output, config: Config, data: Data = None) -> Path:
     """What differs between conditions: the shares of fates, when the arms part, and genes."""
     from gsbcli.analysis.fates.expression import open_cells
     from gsbcli.cli.sources import read_model_or_cells, source_cells

@@ -1,15 +1,12 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.command import Config, Flag, Output, command
 from gsbcli.cli.flags.model import CONDITION, Data
 from gsbcli.errors import UsageError
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -25,7 +22,7 @@ if TYPE_CHECKING:
 def drivers(
     fates: Annotated[Path, typer.Argument(metavar="FATES", help="From `gsb fates`.")],
     output: Output,
-    config: "Config",
+    config: Config,
     data: Data = None,
 ) -> Path:
     """Rank genes by their association with each fate, and give their trends over time."""

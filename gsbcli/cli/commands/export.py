@@ -1,13 +1,9 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import gsbcli
-from gsbcli.cli.command import Flag, OutputFolder, command
+from gsbcli.cli.command import Config, Flag, OutputFolder, command
 from gsbcli.cli.flags.model import CONDITION, FATE_FLAGS, Data, ModelFile
 from gsbcli.errors import UsageError
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -15,7 +11,7 @@ if TYPE_CHECKING:
     *FATE_FLAGS,
     CONDITION,
 )
-def export(model: ModelFile, output: OutputFolder, config: "Config", data: Data = None) -> Path:
+def export(model: ModelFile, output: OutputFolder, config: Config, data: Data = None) -> Path:
     """Couplings for CellRank, and the drift as velocities for scVelo."""
     import numpy as np
 

@@ -1,14 +1,18 @@
+"""Fates, and how perturbations change them."""
+
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, command
+from gsbcli.cli.command import Config, Flag, Output, command, pairs
 from gsbcli.cli.flags.inputs import READ_FLAGS
 from gsbcli.cli.flags.model import (
     ARM_FLAGS,
     CELLS_FLAGS,
+    CONDITION,
     FATE_CLONE_KEY,
     FATE_FLAGS,
     MOMENTS_FLAGS,
@@ -17,9 +21,6 @@ from gsbcli.cli.flags.model import (
     ModelOrCells,
     start_flags,
 )
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
 def fates(
     model: ModelOrCells,
     output: Output,
-    config: "Config",
+    config: Config,
     cells: Annotated[
         Path | None, typer.Option(metavar="FILE", help="New cells to find the fates of, in any format.")
     ] = None,
@@ -76,4 +77,29 @@ def fates(
     with all_or_none():
         write_csv(result.uns[keys.TRANSITIONS], table)
         write_h5ad(result, output, [model, cells])
+    return output
+
+
+@command(
+    Flag("--set", "perturb.set", list[str], "Set a gene to a z-score; repeat for more.", "GENE=Z", pairs),
+    Flag("--from", "perturb.from", float, "The time to start at.  [default: the first]", "T"),
+    Flag("--to", "perturb.to", float, "The time to end at.  [default: the last]", "T"),
+    *FATE_FLAGS,
+    FATE_CLONE_KEY,
+    *start_flags("perturb", SAMPLES),
+    CONDITION,
+)
+def perturb(model: ModelOrCells, output: Output, config: Config, data: Data = None) -> Path:
+    """The model's change in fate shares when genes are set. Extrapolation, not causal evidence."""
+    from gsbcli.analysis.fates.expression import open_cells
+    from gsbcli.cli.sources import read_model_or_cells, source_cells
+    from gsbcli.cli.summaries import arms_in, show_arms, show_perturbation
+    from gsbcli.files import check_output
+
+    fitted, data = read_model_or_cells(model, config), data or source_cells(model)
+    check_output(output, [model, data])
+    with open_cells(data, config.data) if data else nullcontext() as cells:
+        effects = gsbcli.perturb(fitted, data=cells, config=config)
+    show_arms(arms_in(effects), show_perturbation)
+    gsbcli.save(effects, output)
     return output

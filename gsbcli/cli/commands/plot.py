@@ -1,15 +1,12 @@
 import inspect
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gsbcli.cli.command import Output, all_commas, command
+from gsbcli.cli.command import Config, Output, all_commas, command
 from gsbcli.cli.flags.model import BASIS, Data
 from gsbcli.errors import UsageError, near_match
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 # Each kind of figure, and the results of a folder that it can be drawn from, the best first.
 _DRAWN_FROM = {
@@ -37,7 +34,7 @@ def plot(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(_DRAWN_FROM)}.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A result, or a folder from `gsb run`.")],
     output: Output,
-    config: "Config",
+    config: Config,
     data: Data = None,
     condition: Annotated[
         str | None, typer.Option(metavar="NAME", help="Draw one condition.  [default: all]")

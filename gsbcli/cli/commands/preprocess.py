@@ -26,8 +26,8 @@ def preprocess(
     from gsbcli.files import all_or_none
 
     if plot:
+        from gsbcli.pl.diagnostics import qc_figure
         from gsbcli.pl.plot_files import check_plot, write_plot
-        from gsbcli.pl.qc_figure import qc_figure
 
         check_plot(plot, output, gsbcli.input_files(inputs, config=config))
     with all_or_none():

@@ -1,14 +1,11 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, command, commas
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
+from gsbcli.cli.command import Config, Flag, Output, command, commas
 
 SIZE_FLAGS = (
     Flag("--n-cells", "simulate.n_cells", int, "Cells over all times.  [default: 3000; moons 10000]"),
@@ -41,7 +38,7 @@ class Dataset(StrEnum):
 
 
 @command(*SIZE_FLAGS, *_DESIGN_FLAGS)
-def simulate(dataset: Annotated[Dataset, typer.Argument()], output: Output, config: "Config") -> Path:
+def simulate(dataset: Annotated[Dataset, typer.Argument()], output: Output, config: Config) -> Path:
     """Make a synthetic time course: branching counts, or the paper's spiral and moons."""
     from gsbcli.files import check_output
     from gsbcli.log import warn

@@ -12,11 +12,10 @@ from gsbcli.data.details import Details, FatesDetails, details_in
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input, writing
 from gsbcli.io.artifacts.checksums import CHECKED_KINDS, add_checksums, content_id, verify_checksums
-from gsbcli.io.artifacts.hdf5 import store_anndata
+from gsbcli.io.artifacts.hdf5 import restore_factors, store_anndata
 from gsbcli.io.artifacts.inputs import describe_inputs
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
 from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
-from gsbcli.io.artifacts.seuratdisk import restore_factors
 from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 
 

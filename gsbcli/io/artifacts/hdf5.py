@@ -1,4 +1,4 @@
-"""Get an AnnData into HDF5, around what HDF5 and anndata cannot take."""
+"""Get an AnnData into HDF5 and back, around what HDF5, anndata and other writers get wrong."""
 
 import io
 import warnings
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.files import printable
+from gsbcli.io.artifacts.kinds import reading
 from gsbcli.signals import signals_deferred
 
 _EXPRESSION = ("X", "layers", "raw")
@@ -163,3 +164,19 @@ def storable_columns(names: Iterable[str]) -> list[str]:
 
 def _without_slashes(names: list[str]) -> list[str]:
     return [name.replace("/", "\N{DIVISION SLASH}") for name in names]
+
+
+def restore_factors(adata: ad.AnnData, path: Path) -> None:
+    """SeuratDisk stores a factor's levels with no link to them, so days 0, 2 and 7 load as 0, 1 and 2."""
+    with reading(path), h5py.File(path, "r") as file:
+        for name, frame in (("obs", adata.obs), ("var", adata.var)):
+            for column, stored in file.get(f"{name}/__categories", {}).items():
+                if column in frame and pd.api.types.is_numeric_dtype(frame[column]):
+                    levels = stored.asstr()[:] if stored.dtype.kind in "SO" else stored[:]
+                    codes = frame[column].to_numpy(float)
+                    if np.nanmax(codes) == len(levels) and not (codes == 0).any():
+                        codes = codes - 1  # early versions count from 1
+                    known = (codes >= 0) & (codes < len(levels))
+                    frame[column] = pd.Categorical.from_codes(np.where(known, codes, -1).astype(int), levels)
+    if "_index" in adata.obs:
+        adata.obs_names = pd.Index(adata.obs.pop("_index").astype(str).to_numpy(), dtype=object)

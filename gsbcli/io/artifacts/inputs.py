@@ -1,12 +1,16 @@
-"""Which files an artifact was made from, and where they are now that it may have been moved or copied."""
+"""Which files an artifact was made from, where they are now, and so which files no output may replace."""
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gsbcli.io.artifacts.kinds import peek_record
+from gsbcli.errors import UsageError
+from gsbcli.files import guarded_by, is_part_of
+from gsbcli.io.artifacts.kinds import is_made_by_gsb, kind_of_yaml, peek_record
+
+MANIFEST = "run.yaml"
 
 
 class RecordedInput(NamedTuple):
@@ -80,3 +84,35 @@ def _parents(path: Path) -> list[Path]:
 
 def _listed(record: Mapping[str, Any], key: str) -> list[Any]:
     return record[key] if isinstance(record.get(key), list) else []
+
+
+def protecting(inputs: Iterable[Path | None]) -> AbstractContextManager[None]:
+    """Inside, nothing replaces what an input was made from, or a user's own file in the folder of a run."""
+    everywhere = [source for source in inputs if source]
+
+    def guard(path: Path, here: list[Path]) -> None:
+        check_not_upstream(path, [*everywhere, *here])
+        _check_not_users_own(path)
+
+    return guarded_by(guard)
+
+
+def check_not_upstream(path: Path, inputs: Iterable[Path]) -> None:
+    for ancestor, source in upstream_of(inputs).items():
+        if is_part_of(path, ancestor):
+            raise UsageError(
+                f"The output {path} would replace a file that the input {source} was made from. "
+                "Pick another name."
+            )
+
+
+def _check_not_users_own(path: Path) -> None:
+    manifest = path.with_name(MANIFEST)
+    if manifest.is_file() and kind_of_yaml(manifest) == "run" and is_users_own(path):
+        raise UsageError(
+            f"{path} was not made by gsb, and would be replaced. Pick another name, or move that file."
+        )
+
+
+def is_users_own(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0 and not is_made_by_gsb(path)

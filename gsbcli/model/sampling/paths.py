@@ -1,4 +1,4 @@
-"""Move cells from one time to others, across intervals, forward or backward."""
+"""Move cells from one time to others, forward or backward, and give the drift that moves them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,10 @@ import numpy as np
 
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
-from gsbcli.devices import find_device
+from gsbcli.devices import find_device, on_device
 from gsbcli.errors import ConvergenceError
-from gsbcli.model.detours import DetourField
+from gsbcli.model.curves import DetourField, shift, shift_rate
 from gsbcli.model.fitted import Model
-from gsbcli.model.mean_path import shift
 from gsbcli.model.sampling.segments import Segment, SegmentSolver, gaussian_solver, learned_solver
 from gsbcli.neighbours import Neighbours
 
@@ -134,3 +133,46 @@ def _segments(model: Model, start: float, stops: Sequence[float], backward: bool
             inside = [sign * stop for stop in ahead if near < stop < far]
             segments.append(Segment(number, interval, sign * near, [*inside, sign * far]))
     return segments
+
+
+def drift_at(
+    model: Model, number: int, time: float, cells: np.ndarray, backward: bool, device_name: str
+) -> np.ndarray:
+    """dx/dtime in interval `number`. The backward drift also points forward in time, as in the paper."""
+    interval = model.intervals[number]
+    reference, t, bend = interval.reference, interval.local(time), model.bends[number]
+    cells, curving = cells - shift(bend, t), shift_rate(bend, t)
+    if model.detours:
+        field = DetourField(model.detours[number])
+        cells = np.concatenate([field.straight(cells[rows], t) for rows in chunks(len(cells))])
+        curving = curving + np.concatenate([field.rate(cells[rows], t) for rows in chunks(len(cells))])
+    u, q = reference.to_brownian(cells, t), 1 - reference.clock(t) if backward else reference.clock(t)
+    if model.networks is None:
+        drift = (interval.bridge.backward if backward else interval.bridge.forward).drift(u, q)
+    else:
+        from gsbcli.model.network import Network
+        from gsbcli.model.sampling.sde import SdeIntegrator
+
+        networks, device = model.networks, find_device(device_name)
+        basis = networks.bases[number][backward]
+        network = Network(cells.shape[1], networks.width, networks.depth)
+        integrator = SdeIntegrator(
+            basis, network, on_device(networks.weights[number][int(backward)], device), [q]
+        )
+        v = (u - basis.mean(0.5)) / basis.unit
+        drift = basis.unit * np.concatenate(
+            [integrator.drift(on_device(v[rows], device), 0).cpu().numpy() for rows in chunks(len(v))]
+        )
+    return (reference.drift(cells, t, -drift if backward else drift) + curving) / interval.duration
+
+
+def velocities(model: Model, device_name: str) -> np.ndarray:
+    """Where each cell is heading; for the last snapshot, the direction that it came from, continued."""
+    course = model.course
+    result = np.empty_like(course.coordinates)
+    for number, time in enumerate(course.snapshot_times):
+        last = number == len(model.intervals)
+        result[course.times == time] = drift_at(
+            model, number - last, time, course.at(time), last, device_name
+        )
+    return result

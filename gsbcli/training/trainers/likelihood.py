@@ -21,9 +21,8 @@ from gsbcli.devices import on_device
 from gsbcli.model.network import Network, run_with_divergence
 from gsbcli.model.sampling.sde import SdeIntegrator
 from gsbcli.model.sampling.steps import steps_for
-from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.problem import IntervalProblem
-from gsbcli.training.trainers.base import Task, Trainer
+from gsbcli.training.trainers.base import Optimiser, Task, Trainer
 
 _MOST_DIMS_FOR_EXACT = 4  # each dimension costs one more pass through the network
 _LEAST_RATE = 0.1

@@ -14,9 +14,8 @@ from gsbcli.devices import seeded
 from gsbcli.model.network import Network
 from gsbcli.model.score import Diffusion, score_inputs
 from gsbcli.training.examples import Examples, HeldOut, join
-from gsbcli.training.optimiser import Optimiser
 from gsbcli.training.pairs import Pool, split_cells
-from gsbcli.training.trainers.base import Task, Trainer
+from gsbcli.training.trainers.base import Optimiser, Task, Trainer
 
 _STEPS_PER_ROUND = 100
 _USES = 2  # of each example: making one costs nearly as much as learning from it
@@ -58,6 +57,8 @@ class RegressionTrainer(Trainer):
 
 
 class Denoising:
+    """Examples for the score baseline: denoising score matching."""
+
     def __init__(
         self, interval: Interval, cells: np.ndarray, held_out_share: float, seed: int, device: torch.device
     ) -> None:

@@ -1,16 +1,32 @@
+"""How far predictions and fates can be trusted."""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 import gsbcli
-from gsbcli.cli.command import command
+from gsbcli.cli.command import Config, Flag, Output, command, commas
 from gsbcli.cli.flags.inputs import CONDITION_KEY
-from gsbcli.cli.flags.model import CELLS_FLAGS, CONDITION, EVALUATE_FLAGS, Data
+from gsbcli.cli.flags.model import (
+    ARM_FLAGS,
+    CELLS_FLAGS,
+    CONDITION,
+    EVALUATE_FLAGS,
+    METHOD,
+    MOMENTS_FLAGS,
+    PRIOR_FLAGS,
+    PROPORTIONS,
+    TERMINAL,
+    TRAINER_FLAGS,
+    Cells,
+    Data,
+)
 from gsbcli.errors import UsageError
 
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
+CLONE_KEY = Flag(
+    "--clone-key", "validate.clone_key", str, "Clone barcodes: an obs column or an obsm matrix.", "KEY"
+)
 
 
 @command(*EVALUATE_FLAGS, *CELLS_FLAGS, CONDITION_KEY, CONDITION)
@@ -18,7 +34,7 @@ def evaluate(
     prediction: Annotated[
         Path, typer.Argument(metavar="PREDICTION", help="From `gsb predict` or `gsb generate`.")
     ],
-    config: "Config",
+    config: Config,
     data: Data = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The file to write.  [default: print]")
@@ -53,4 +69,47 @@ def evaluate(
     if output is None:
         return artifact_text(metrics, [prediction, data]).rstrip()
     write_artifact(metrics, output, [prediction, data])
+    return output
+
+
+@command(
+    Flag("--seeds", "validate.seeds", int, "How many seeds, counting up from --seed.  [default: 3]", "N"),
+    Flag(
+        "--noises",
+        "validate.noises",
+        str,
+        "Noise levels to compare.  [with clones: 0.1 to 10]",
+        "X,X,...",
+        commas,
+    ),
+    Flag(
+        "--times", "validate.times", str, "Times to leave out.  [default: each inner one]", "T,T,...", commas
+    ),
+    CLONE_KEY,
+    METHOD,
+    TERMINAL,
+    PROPORTIONS,
+    *PRIOR_FLAGS,
+    *TRAINER_FLAGS,
+    *EVALUATE_FLAGS,
+    *CELLS_FLAGS,
+    *ARM_FLAGS,
+    *MOMENTS_FLAGS,
+)
+def validate(cells: Cells, output: Output, config: Config) -> Path:
+    """How far to trust a model: leave out each inner time, and score fates against clones."""
+    from gsbcli.cli.summaries import arms_in, show_arms, show_clones, show_validation
+    from gsbcli.files import check_output
+    from gsbcli.io.cells import read_cells
+
+    check_output(output, [cells])
+    result = gsbcli.validate(read_cells(cells, config.data, bool(config.growth.gene_sets)), config=config)
+
+    def show(arm: dict[str, Any]) -> None:
+        show_validation(arm)
+        if "clones" in arm:
+            show_clones(arm["clones"])
+
+    show_arms(arms_in(result), show)
+    gsbcli.save(result, output, inputs=[cells])
     return output

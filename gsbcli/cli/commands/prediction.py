@@ -1,15 +1,14 @@
+"""Cells at other times, and new cells from noise."""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import gsbcli
-from gsbcli.cli.command import Flag, Output, all_commas, command
+from gsbcli.cli.command import Config, Flag, Output, all_commas, command
 from gsbcli.cli.flags.inputs import READ_FLAGS
 from gsbcli.cli.flags.model import CONDITION, ModelFile, start_flags
-
-if TYPE_CHECKING:
-    from gsbcli.config.schema import Config
 
 
 @command(
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
 def predict(
     model: ModelFile,
     output: Output,
-    config: "Config",
+    config: Config,
     cells: Annotated[
         Path | None, typer.Option(metavar="FILE", help="New cells to start from, in any format.")
     ] = None,
@@ -47,4 +46,19 @@ def predict(
 
         new = read_inputs([cells], config.for_inputs)
     write_h5ad(gsbcli.predict(fitted, cells=new, config=config), output, [model, cells])
+    return output
+
+
+@command(
+    Flag("--samples", "generate.samples", int, "Cells to draw.  [default: 1000]", "N"),
+    Flag("--genes", "generate.genes", bool, "Also decode to expression, in X."),
+    CONDITION,
+)
+def generate(model: ModelFile, output: Output, config: Config) -> Path:
+    """Draw new cells from a model that was fitted --from-noise."""
+    from gsbcli.files import check_output
+    from gsbcli.io.artifacts.h5ad import read_h5ad
+
+    check_output(output, [model])
+    gsbcli.save(gsbcli.generate(read_h5ad(model, ("model",)), config=config), output, inputs=[model])
     return output

@@ -1,23 +1,61 @@
-"""Curve the paths between two snapshots toward the cells, so that they cross less empty space.
+"""Curve the paths between two snapshots. Both curves are zero at the snapshots, so they change no fate.
 
+The *bend* is one shift for all cells, toward the trend of the snapshots around. It amounts to a term α(t) in
+the reference's drift, as in `bdt`.
+
+A *detour* takes a path toward the cells, so that it crosses less empty space.
 Cells of the two snapshots are paired by exact transport. Around the middle of a pair's straight line, the
 nearest observed cells lie off to one side: that offset is the pair's detour. A path takes the detour of the
-pairs that pass near it, on a parabola that is zero at both snapshots, so no coupling and no fate changes.
+pairs that pass near it, on a parabola.
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
 from gsbcli.data.course import TimeCourse
-from gsbcli.model.mean_path import shift
 from gsbcli.neighbours import nearest_rows, squared_distances, subsample
 
+# Of the way from straight lines to a shape-preserving spline, which overshoots because means are noisy.
+_SHARE = 0.5
 _MOST_CELLS = 512  # of a snapshot
 _NEAR_CELLS, _NEAR_PAIRS = 30, 10
 _SNAPSHOTS_BESIDE = 2  # on each side of the interval, whose cells also show where the data lies
 _INVERSE_ITERATIONS = 8
 _SMALLEST_LOG = -30.0
+
+
+def fit_bends(course: TimeCourse) -> np.ndarray:
+    """(intervals, 2, d): how far the slope departs from the straight line's, at each end of each interval."""
+    times = course.snapshot_times
+    bends = np.zeros((len(times) - 1, 2, course.n_dims))
+    if len(times) < 3:
+        return bends
+    from scipy.interpolate import PchipInterpolator
+
+    # Growth moves the mean without moving a cell, so each step starts from the grown snapshot.
+    steps = []
+    for start, end in pairwise(times):
+        ends = course.ends(start, end)
+        steps.append(
+            ends.target.mean(axis=0, dtype=float) - np.average(ends.source.astype(float), 0, ends.weights)
+        )
+    slopes = PchipInterpolator(times, np.cumsum([0 * steps[0], *steps], axis=0)).derivative()(times)
+    lengths = np.diff(times)
+    for number, length in enumerate(lengths):
+        # A short neighbour says little about a long interval.
+        beside = np.mean([lengths[other] for other in (number - 1, number + 1) if 0 <= other < len(lengths)])
+        bends[number] = min(_SHARE, beside / length) * (length * slopes[number : number + 2] - steps[number])
+    return bends
+
+
+def shift(bend: np.ndarray, t: float) -> np.ndarray:
+    return np.asarray(t * (1 - t) * ((1 - t) * bend[0] - t * bend[1]))
+
+
+def shift_rate(bend: np.ndarray, t: float) -> np.ndarray:
+    return np.asarray((1 - t) * (1 - 3 * t) * bend[0] - t * (2 - 3 * t) * bend[1])
 
 
 def fit_detours(course: TimeCourse, number: int, bend: np.ndarray, seed: int) -> np.ndarray:

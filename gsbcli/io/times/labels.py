@@ -21,22 +21,13 @@ _SPELLINGS = {
     "seconds": "sec secs second seconds",
     "minutes": "min mins minute minutes mpf",
     "hours": "h hr hrs hour hours hpf hpi hpa hpt",
-    "days": "d day days dpf dpi dpa dpc dpt div",
-    "weeks": "w wk wks week weeks wpi wpf wpc pcw gw wg",
-    "months": "mo month months",
-    "years": "y yr yrs year years",
+    "days": "d day days dpf dpi dpa dpc dpt dph div",
+    "weeks": "w wk wks week weeks wpi wpf wpc pcw gw wg wga",
+    "months": "mo mos month months",
+    "years": "y yo yr yrs year years",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-# What the time is counted from. Weeks of gestation start two weeks before those since conception.
-_ORIGINS = {
-    "conception": "mpf hpf dpf wpf dpc wpc pcw conception fertilisation fertilization embryonic",
-    "the last period": "gw wg gestation gestational",
-    "birth": "postnatal birth",
-    "infection or injury": "hpi dpi wpi",
-    "amputation": "hpa dpa",
-    "treatment": "hpt dpt",
-    "plating": "div",
-}
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 _NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)"
 _PLAIN = re.compile(rf"[+-]?(?:{_NUMBER}|\d+\.)(?:e[+-]?\d+)?")
 _LABEL = re.compile(
@@ -79,7 +70,7 @@ def plain_number(label: str) -> float | None:
 
 def read_label(label: str) -> Reading | None:
     """None for a label with no number, or with more than one way to read it."""
-    text = normal_form(label)
+    text = _without_stage_wording(normal_form(label))
     if (value := plain_number(text)) is not None:
         return Reading(value) if abs(value) < float("inf") else None
     if len(text) > _LONGEST or _THOUSANDS.search(text) or _BACKWARD.search(text):
@@ -87,10 +78,14 @@ def read_label(label: str) -> Reading | None:
     return _two_units(text) or _single(text) or _tagged(text) or _replicate(text)
 
 
-def origin_of(label: str) -> str | None:
-    """None where the label does not say."""
-    words = set(re.findall("[a-z]+", normal_form(label)))
-    return next((origin for origin, signs in _ORIGINS.items() if words & set(signs.split())), None)
+def _without_stage_wording(text: str) -> str:
+    """The developmental ontologies, and so CELLxGENE, write `9th week` and `41-year-old human stage`."""
+    words = "|".join(_ORDINALS)
+    text = re.sub(rf"^({words})(?= (lmp|week|month|decade))", lambda m: str(_ORDINALS.index(m[1]) + 1), text)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)(?=[ _-][a-z])", "", text)
+    text = re.sub(r"(?<=[a-z])-(?=old|fertili|concept|natal)", " ", text).replace("lmp month", "month lmp")
+    text = re.sub(r"^under[ -](?=\d)", "<", text)
+    return f">{text.replace(' and over', '')}" if " and over" in text else text
 
 
 def _number(text: str) -> float:

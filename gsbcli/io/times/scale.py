@@ -4,14 +4,16 @@ import re
 from dataclasses import replace
 
 from gsbcli.errors import UsageError, listing
+from gsbcli.io.times.ages import check_decimal_points, check_origins, refuse_accessions
 from gsbcli.io.times.dates import as_dates
-from gsbcli.io.times.labels import HOW_TO_SETTLE, SECONDS, Reading, origin_of, read_label
+from gsbcli.io.times.labels import HOW_TO_SETTLE, SECONDS, Reading, read_label
 
 _EXCEL_DATE = re.compile(r"\d{1,2}-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 
 
 def on_one_scale(labels: list[str], where: str) -> dict[str, Reading]:
     """Labels that cannot be read are left out."""
+    refuse_accessions(labels, where)
     if dates := as_dates(labels, where):
         return dates
     plain = _without_replicates(labels)
@@ -26,7 +28,8 @@ def on_one_scale(labels: list[str], where: str) -> dict[str, Reading]:
             if one
         }
     )
-    _check_origins(readings, where)
+    check_origins(readings, where)
+    check_decimal_points(readings, where)
     hyphenated = [label for label, reading in readings.items() if reading.hyphenated]
     if 0 < len(hyphenated) < sum(bool(reading.unit) for reading in readings.values()):
         raise UsageError(
@@ -81,13 +84,3 @@ def _with_short_units(readings: dict[str, Reading]) -> dict[str, Reading]:
     if "minutes" in units or (meanings.get("# m") == "minutes" and "# m" in units):
         meanings["# s"] = "seconds"
     return {label: replace(one, unit=meanings.get(one.unit, one.unit)) for label, one in readings.items()}
-
-
-def _check_origins(readings: dict[str, Reading], where: str) -> None:
-    origins = {origin: label for label in readings if (origin := origin_of(label))}
-    if len(origins) > 1:
-        found = "; ".join(f"{label!r} counts from {origin}" for origin, label in origins.items())
-        raise UsageError(f"The times in {where} are not on one scale: {found}.\n{HOW_TO_SETTLE}")
-    mpf = [label for label in readings if "mpf" in label.lower()]
-    if mpf and any(reading.unit in ("days", "weeks") for reading in readings.values()):
-        raise UsageError(f"In {where}, {listing(mpf)} may be in minutes or in months.\n{HOW_TO_SETTLE}")

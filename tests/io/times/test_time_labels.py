@@ -42,7 +42,17 @@ def times_of(labels, **settings):
         (["0h_1", "6h_3"], [0, 6]),
         (["D0-1", "D0-2", "D2-1", "D2-2"], [0, 0, 2, 2]),
         (["E8.5_rep1", "E9.5-R2"], [8.5, 9.5]),
-        (["GW8", "12 weeks"], [8, 12]),
+        ([f"{n} week post-fertilization stage" for n in ("9th", "12th", "21st")], [9, 12, 21]),
+        (["3-month-old stage", "2-year-old human stage", "25-44 year-old stage"], [3, 24, 414]),
+        (["80 year-old and over stage", "under-1-year-old stage", "5-year-old stage"], [80, 1, 5]),
+        (["third LMP month stage", "fifth LMP month stage"], [3, 5]),
+        (["Theiler stage 17", "Theiler stage 21"], [17, 21]),
+        (["fetal 8 weeks", "PCW12"], [8, 12]),
+        (["E37", "E45", "E85"], [37, 45, 85]),
+        (["E14-15", "E16"], [14.5, 16]),
+        (["D05", "D01", "D10"], [5, 1, 10]),
+        (["D2_P1", "D4_E1", "D6_old"], [2, 4, 6]),
+        (["0", "6hpf"], [0, 6]),
         ([86400, 172800, 259200], [86400, 172800, 259200]),
         (["stage 10", "stage 9"], [10, 9]),
         (["2024-03-01", "2024-02-27", "2024-02-27 12:00"], [3, 0, 0.5]),
@@ -74,6 +84,25 @@ def test_readings(labels, expected):
         ["PCW8", "GW12"],
         ["24hpf", "2dpi"],
         ["embryonic day 18", "postnatal day 0"],
+        ["9th week post-fertilization stage", "1-year-old stage"],
+        ["HsapDv:0000046", "HsapDv:0000246"],
+        ["MmusDv_0000029", "MmusDv_0000032"],
+        ["GSM4150378", "GSM4150379"],
+        ["PCW8", "2 years"],
+        ["GW20", "6 weeks"],
+        ["18 dpc", "21 days"],
+        ["12w_fetal", "3mo"],
+        ["week 12 prenatal", "week 14 post-natal"],
+        ["D12_embryo", "D3_pup"],
+        ["E18.5 days", "P3 days"],
+        ["12 weeks p.c.", "30 yo"],
+        ["E18.5", "0"],
+        ["E85", "E95", "E105"],
+        ["E7", "E75", "E8", "E825"],
+        ["85dpc", "9dpc"],
+        ["E3-5", "E4-5"],
+        ["E8_5", "E9_5"],
+        ["D05", "D1", "D15"],
         ["010324", "020324", "050324"],
         ["1,000", "2"],
         ["D-1", "D0", "D2"],
@@ -104,6 +133,15 @@ def test_never_guesses(labels):
 )
 def test_numbers_that_may_be_dates_get_a_warning(labels, expected):
     with pytest.warns(GsbWarning, match="dates"):
+        assert times_of(labels) == expected
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [(["GW8", "12 weeks"], [8, 12]), (["24hpf", "3d"], [24, 72]), (["2 weeks old", "20 days"], [14, 20])],
+)
+def test_an_origin_that_only_some_labels_state_gets_a_warning(labels, expected):
+    with pytest.warns(GsbWarning, match="do not say from when"):
         assert times_of(labels) == expected
 
 

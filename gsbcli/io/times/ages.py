@@ -13,8 +13,8 @@ _ORIGINS = {
     _CONCEPTION: rf"[mhdw] ?p ?f|[dw] ?p ?c|pc[wd]?|(post)?(concept|fertili|coit|ovulat)\w*|^ed?{_IN_UNITS}",
     _LAST_PERIOD: r"gw|w ?g ?a?|e?ga|lmp|gest\w*",
     _PRENATAL: r"embryo\w*|fo?et(al|us)|(pre|ante) ?natal|utero|unborn|gd",
-    _BIRTH: r"(post|neo)? ?natal|(post)? ?partum|birth|(new)?born|neonate|pn[dwm]?|infant|child|pups?|adult\w*"
-    rf"|juvenile|pa?ediatric|yo|(?<=[a-z] )old|of age|dph|(post)?hatch\w*|^pd?{_IN_UNITS}",
+    _BIRTH: r"(post|neo)? ?natal|(post)? ?partum|birth|(new)?born|neonate|pn[dwm]?|infant|child|pups?"
+    rf"|adult\w*|juvenile|pa?ediatric|yo|(?<=[a-z] )old|of age|dph|(post)?hatch\w*|^pd?{_IN_UNITS}",
     "infection or injury": "[hdw]pi",
     "amputation": "[hd]pa",
     "treatment": "[hd]pt",

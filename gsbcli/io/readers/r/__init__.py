@@ -55,7 +55,7 @@ def read_r_frame(path: Path) -> pd.DataFrame:
 
 def _load(path: Path) -> RObject:
     with open_bytes(path) as file:
-        return parse(io.BufferedReader(file, 1 << 20))  # type: ignore[type-var, arg-type]
+        return parse(io.BufferedReader(file, 1 << 20), path)  # type: ignore[type-var, arg-type]
 
 
 def _is_seurat(found: RObject) -> bool:
@@ -73,7 +73,9 @@ def _only_data(found: RObject, path: Path) -> RObject:
         return _is_seurat(one) or _is_experiment(one)
 
     def is_table(one: RObject) -> bool:
-        return is_matrix(one) or "data.frame" in one.classes
+        return (
+            is_matrix(one) or "data.frame" in one.classes or {"listData", "rownames"} <= set(one.attributes)
+        )
 
     if is_object(found) or is_table(found):
         return found
@@ -104,7 +106,10 @@ def _grid(table: RObject, path: Path) -> Grid:
         )
         return Grid(by_column(table, str(path)).T, rows, columns, "")
     frame, corner = as_frame(table), ""
-    if table["row.names"].value.dtype != object and are_names(names := list(frame.iloc[:, 0].astype(str))):
+    row_names = table["rownames" if "listData" in table.attributes else "row.names"].value
+    if (row_names is None or row_names.dtype != object) and are_names(
+        names := list(frame.iloc[:, 0].astype(str))
+    ):
         corner = frame.columns[0]
         frame = frame.drop(columns=corner).set_axis(pd.Index(names, dtype=object))
     values = frame.select_dtypes("number")

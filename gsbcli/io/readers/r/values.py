@@ -1,6 +1,8 @@
 """R's vectors, data frames and matrices as those of pandas and SciPy."""
 
+from datetime import UTC, datetime, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from scipy import sparse
 
 from gsbcli.errors import UsageError, listing
 from gsbcli.io.readers.r.serialization import NA_INTEGER, RObject
+from gsbcli.log import note_choice
 
 
 def as_index(names: RObject, size: int) -> pd.Index:
@@ -37,12 +40,24 @@ def as_column(vector: RObject) -> Any:
     if vector.logical:
         return pd.arrays.BooleanArray(values == 1, missing) if missing.any() else values == 1
     numbers = np.where(missing, np.nan, values) if missing.any() else values
-    if "Date" in classes or "POSIXct" in classes:
-        dates = pd.to_datetime(numbers, unit="D" if "Date" in classes else "s")
-        return pd.Categorical(dates.strftime("%Y-%m-%d" if "Date" in classes else "%Y-%m-%d %H:%M:%S"))
+    if "Date" in classes:
+        return pd.Categorical(pd.to_datetime(numbers, unit="D").strftime("%Y-%m-%d"))
+    if "POSIXct" in classes:
+        return _clock_times(numbers, next(iter(vector["tzone"].entries), ""))
     if "difftime" in classes:
         return pd.Categorical(numbers).rename_categories(f"{{:.12g}} {vector['units'].entries[0]}".format)
     return numbers
+
+
+def _clock_times(seconds: np.ndarray, zone: str) -> pd.Categorical:
+    """As R shows them: in their own time zone, or else in the local one."""
+    try:
+        clock: tzinfo | None = ZoneInfo(zone) if zone else None
+    except (KeyError, ValueError, OSError):
+        clock = UTC
+    codes, distinct = pd.factorize(seconds)
+    shown = pd.Categorical([f"{datetime.fromtimestamp(one, clock):%Y-%m-%d %H:%M:%S}" for one in distinct])
+    return shown.take(codes, allow_fill=True)
 
 
 def as_frame(table: RObject, size: int | None = None) -> pd.DataFrame:
@@ -51,6 +66,8 @@ def as_frame(table: RObject, size: int | None = None) -> pd.DataFrame:
     elements, names = (table["listData"], table["rownames"]) if is_s4 else (table, table["row.names"])
     converted = {name.replace("/", "_"): as_column(vector) for name, vector in elements.elements.items()}
     columns = {name: column for name, column in converted.items() if column is not None}
+    if unread := [name for name in converted if name not in columns]:
+        note_choice(f"Left out the columns {listing(unread, 6)}, which have no single value in each row.")
     size = len(next(iter(columns.values()))) if columns else size or len(names.entries)
     return pd.DataFrame(columns, as_index(names, size))
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import anndata as ad
 import numpy as np
 import pandas as pd
-from scipy import io as scipy_io
 from scipy import sparse
 
 from gsbcli.config.inputs import DataSettings
@@ -15,9 +14,9 @@ from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.readers.cellranger import as_10x_features
 from gsbcli.io.readers.features import FEATURE_TYPES
+from gsbcli.io.readers.mtx.entries import read_entries, read_shape
 from gsbcli.io.readers.mtx.layout import MatrixFiles, find_matrices
 from gsbcli.io.readers.mtx.lists import read_cells, read_genes
-from gsbcli.io.readers.text import open_bytes
 from gsbcli.log import note_choice
 
 _USA = {"spliced": "", "unspliced": "-U", "ambiguous": "-A"}  # alevin-fry's three runs of columns
@@ -45,19 +44,18 @@ def read_zipped_mtx(path: Path, settings: DataSettings) -> ad.AnnData:
 
 def _read(files: MatrixFiles, settings: DataSettings) -> ad.AnnData:
     obs, var = read_cells(files.cells, settings), read_genes(files, settings.encoding)
-    with reading(files.matrix), open_bytes(files.matrix) as file:
-        stored = scipy_io.mmread(file)
-    if files.matrix.name.startswith("quants_mat") and stored.shape == (len(obs), len(_USA) * len(var)):
+    shape = read_shape(files.matrix)
+    if files.matrix.name.startswith("quants_mat") and shape == (len(obs), len(_USA) * len(var)):
         var = pd.concat([var.assign(gene_ids=var["gene_ids"] + suffix) for suffix in _USA.values()])
     if files.matrix.name.startswith("cells_x_features"):
         var[FEATURE_TYPES] = "Antibody Capture or other feature barcodes"
-    if sorted(stored.shape) != sorted((len(obs), len(var))):
+    if sorted(shape) != sorted((len(obs), len(var))):
         raise GsbError(
-            f"{files.matrix} is {stored.shape[0]:,} × {stored.shape[1]:,}, but {files.genes.name} lists "
+            f"{files.matrix} is {shape[0]:,} × {shape[1]:,}, but {files.genes.name} lists "
             f"{len(var):,} genes and {files.cells.name} lists {len(obs):,} cells.\n"
             "They must be of one sample."
         )
-    cells_in_rows = stored.shape[0] == len(obs)
+    stored, cells_in_rows = read_entries(files.matrix), shape[0] == len(obs)
     if len(obs) == len(var):
         cells_in_rows = settings.genes_in == "columns" if settings.genes_in else files.usually_cells_in_rows
     return ad.AnnData(sparse.csr_matrix(stored if cells_in_rows else stored.T, dtype=np.float32), obs, var)

@@ -11,11 +11,12 @@ from scipy import sparse
 from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.artifacts.kinds import reading
+from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 from gsbcli.io.readers.features import FEATURE_TYPES, GENE_EXPRESSION, names_genes
 
 
 def read_cellranger_h5(path: Path, settings: DataSettings) -> ad.AnnData:
-    with reading(path), h5py.File(path, "r") as file:
+    with reading(path), HeapCheckingFile(path) as raw, h5py.File(raw, "r") as file:
         if "matrix/features" in file:
             group, features = file["matrix"], file["matrix/features"]
             columns = {"gene_ids": features["id"], FEATURE_TYPES: features["feature_type"]}
@@ -29,8 +30,10 @@ def read_cellranger_h5(path: Path, settings: DataSettings) -> ad.AnnData:
         )
         entries = (group["data"][:].astype(np.float32), group["indices"][:], group["indptr"][:])
         matrix = sparse.csr_matrix(entries, shape=tuple(group["shape"][:][::-1]))
+        matrix.check_format()  # SciPy trusts the indices, and would crash on damaged ones
         obs = pd.DataFrame(index=pd.Index(as_text(group["barcodes"]), dtype=object))
-    return as_10x_features(ad.AnnData(matrix, obs, var), path, settings)
+        adata = ad.AnnData(matrix, obs, var)
+    return as_10x_features(adata, path, settings)
 
 
 def as_10x_features(adata: ad.AnnData, path: Path, settings: DataSettings) -> ad.AnnData:

@@ -10,8 +10,10 @@ from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading
 from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
 from gsbcli.io.readers.archives import zip_members
 from gsbcli.io.readers.text import open_bytes
+from gsbcli.io.unpacking import check_arrays
 
 Format = Literal["h5ad", "zarr", "mudata", "loom", "r", "cellranger_h5", "mtx", "zipped_mtx", "table"]
 _ZARR_MARKERS = (".zgroup", "zarr.json")
@@ -38,7 +40,7 @@ def format_of(path: Path) -> Format:
         raise UsageError(f"{path} is a compressed HDF5 file. Unpack it first, with gunzip for a .gz.")
     if _R_SIGNATURE.match(start):
         return "r"
-    if start.startswith(b"%%MatrixMarket"):
+    if start.startswith(b"%%MatrixMarket") or re.search(r"\.mtx(\.(gz|bz2|xz))?$", path.name):
         return "mtx"
     members = zip_members(path)
     if set(_ZARR_MARKERS) & set(members):
@@ -57,7 +59,8 @@ def format_of(path: Path) -> Format:
 
 
 def _hdf5_format(path: Path) -> Format:
-    with reading(path), h5py.File(path, "r") as file:
+    with reading(path), HeapCheckingFile(path) as raw, h5py.File(raw, "r") as file:
+        check_arrays(path, file)
         if "mod" in file:
             return "mudata"
         if "obs" in file:

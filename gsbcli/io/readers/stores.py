@@ -12,6 +12,7 @@ import numpy as np
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.unpacking import check_arrays
 from gsbcli.log import warn
 
 _VALUES_PER_CHUNK = 8_000_000
@@ -28,7 +29,9 @@ def opened(path: Path) -> Iterator[Any]:
         else:
             import zarr
 
-            yield zarr.open(str(path) if path.is_dir() else zarr.storage.ZipStore(path, mode="r"), mode="r")
+            root = zarr.open(str(path) if path.is_dir() else zarr.storage.ZipStore(path, mode="r"), mode="r")
+            check_arrays(path, root)
+            yield root
 
 
 def read_store(path: Path, is_zarr: bool) -> ad.AnnData:

@@ -8,10 +8,13 @@ import lzma
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+from gsbcli import limits
 from gsbcli.errors import GsbError, UsageError
+from gsbcli.io.unpacking import check_unpacked, most_unpacked
 from gsbcli.log import warn
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -27,10 +30,28 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_LARGEST_TO_TRY = 10_000_000  # bytes; unpacking a larger file twice would cost real users too much
 
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    status = path.stat()
+    _check_unpacked_size(path, status.st_size, status.st_mtime_ns)
+    with _unpacked(path) as file:
+        yield file
+
+
+@lru_cache(64)  # an input is opened several times
+def _check_unpacked_size(path: Path, packed: int, _changed: int) -> None:
+    """A trial run that keeps nothing, so that the refusal comes before any memory is taken."""
+    size, most = 0, most_unpacked(packed)
+    with _unpacked(path) as file:
+        while packed <= _LARGEST_TO_TRY and (part := file.read(2**20)):
+            check_unpacked(path, size := size + len(part), most)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
         opener = _opener(file)
     try:
@@ -38,7 +59,9 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             again = opener and _opener(file)  # GEO gzips .rds files, which R has compressed already
             with again(file, "rb") if again else nullcontext(file) as unpacked:
                 yield unpacked
-    except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        if getattr(error, "errno", None):  # the system's; gzip and bz2 give theirs no number
+            raise
         raise GsbError(f"{path} is truncated or damaged ({error}). Copy or download it again.") from error
 
 
@@ -55,13 +78,25 @@ def read_lines(path: Path, encoding: str | None, quiet: bool = False) -> Iterato
         file.seek(0)
         try:
             # Latin-1 hands the bytes over untouched, to be decoded a line at a time.
-            lines = io.TextIOWrapper(file, marked or "latin-1")
+            lines = _bounded(io.TextIOWrapper(file, marked or "latin-1"), path)
             yield from lines if marked else _decoded(lines, path, encoding, quiet)
         except UnicodeError as error:
             raise UsageError(
                 f"{path} is not {marked or encoding or 'UTF-8 or cp1252'} text. "
                 "Name its encoding with `encoding=`."
             ) from error
+
+
+def _bounded(text: IO[str], path: Path) -> Iterator[str]:
+    while line := text.readline(limits.LINE_CHARACTERS + 1):
+        if len(line) > limits.TABLE_COLUMNS and (
+            len(line) > limits.LINE_CHARACTERS or max(map(line.count, "\t;,| ")) > limits.TABLE_COLUMNS
+        ):
+            raise GsbError(
+                f"{path} has a line past the limit of {limits.LINE_CHARACTERS:,} characters or "
+                f"{limits.TABLE_COLUMNS:,} fields. Check that it is a table, with a line for each row."
+            )
+        yield line
 
 
 def _marked_encoding(path: Path, start: bytes, given: str | None) -> str | None:
@@ -87,7 +122,7 @@ def _marked_encoding(path: Path, start: bytes, given: str | None) -> str | None:
     )
 
 
-def _decoded(lines: IO[str], path: Path, encoding: str | None, quiet: bool) -> Iterator[str]:
+def _decoded(lines: Iterator[str], path: Path, encoding: str | None, quiet: bool) -> Iterator[str]:
     for number, line in enumerate(lines, 1):
         if not line.isascii():
             raw = line.encode("latin-1")

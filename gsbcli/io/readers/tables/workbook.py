@@ -4,9 +4,13 @@ import datetime
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from gsbcli import limits
+from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.kinds import reading
 from gsbcli.io.readers.archives import zip_members
 
@@ -36,7 +40,7 @@ def sheet_rows(path: Path, name: str, decimal: str | None) -> Generator[tuple[in
     with _opened(path) as book:
         sheet = book[name]
         sheet.reset_dimensions()  # some programs store wrong ones
-        rows = enumerate(sheet.iter_rows(values_only=True), 1)
+        rows = _filled_rows(sheet, path)
         while True:
             with reading(path):
                 number, values = next(rows, (0, ()))
@@ -44,6 +48,14 @@ def sheet_rows(path: Path, name: str, decimal: str | None) -> Generator[tuple[in
                 return
             if any(fields := [_text(value, decimal) for value in values]):
                 yield number, fields
+
+
+def _filled_rows(sheet: Any, path: Path) -> Iterator[tuple[int, tuple[object, ...]]]:
+    """openpyxl makes up an empty row for each that the file skips."""
+    rows = sheet.iter_rows(values_only=True)
+    yield from filter(itemgetter(1), enumerate(islice(rows, limits.WORKBOOK_ROWS), 1))
+    if next(rows, None) is not None:
+        raise GsbError(f"{path} has a cell past row {limits.WORKBOOK_ROWS:,}, which is a workbook's limit.")
 
 
 def _text(value: object, decimal: str | None) -> str:

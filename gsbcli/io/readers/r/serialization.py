@@ -144,10 +144,8 @@ class _Parser:
         if flags & _HAS_ATTRIBUTES:
             item.attributes = (yield self._item()).elements
             # A sparse matrix's size, and the lengths of runs, stand for rows that are made later.
-            if isinstance(
-                rows := item["lengths" if "values" in item.attributes else "Dim"].value, np.ndarray
-            ):
-                self._take(8 * rows.sum(dtype=float) if kind == _S4 else 0)
+            rows = item["lengths" if "Rle" in item.classes else "Dim"].value
+            self._take(8 * rows.sum(dtype=float) if isinstance(rows, np.ndarray) else 0)
         return item
 
     def _items(self, count: int) -> _Step:

@@ -51,7 +51,7 @@ def as_10x_features(adata: ad.AnnData, path: Path, settings: DataSettings) -> ad
     return adata[:, genomes.isin([settings.genome, ""]).to_numpy()].copy()
 
 
-def as_text(dataset: h5py.Dataset) -> np.ndarray:
+def as_text(dataset: h5py.Dataset | np.ndarray) -> np.ndarray:
     return np.array(
         [value.decode() if isinstance(value, bytes) else str(value) for value in dataset[:]], object
     )

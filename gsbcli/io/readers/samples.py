@@ -1,7 +1,7 @@
 """The files to read, each with its name and time: from the command line, or from a sample sheet."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +11,7 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
 from gsbcli.files import printable
 from gsbcli.io.readers.formats import format_of
+from gsbcli.io.readers.mtx.layout import file_within
 from gsbcli.io.readers.tables.columns import cell_columns, read_text_columns, same_name, storable, typed
 from gsbcli.io.readers.tables.table import TableFile, open_tables
 
@@ -41,6 +42,7 @@ def list_samples(paths: list[Path], data: DataSettings, times: tuple[str, ...] =
     else:
         columns: list[dict[str, object]] = [{data.time_key or keys.TIME: time} for time in times]
         samples = list(map(Input, paths, _names(paths), columns or [{} for _ in paths]))
+    samples = [replace(sample, path=file_within(sample.path)) for sample in samples]
     resolved = pd.Index([sample.path.resolve() for sample in samples])
     if not resolved.is_unique:
         raise UsageError(f"{resolved[resolved.duplicated()][0]} is given twice. Give each input once.")

@@ -81,6 +81,9 @@ def test_bd_rhapsody_mex(read, assert_same, truth, tmp_path):
     shutil.make_archive(tmp_path / "RSEC_MolsPerCell_MEX", "zip", write(tmp_path / "MEX", files))
     assert_same(read.counts(tmp_path / "RSEC_MolsPerCell_MEX.zip"), truth)
     assert list(read.counts(tmp_path / "MEX", assay="Antibody Capture")) == ["CD3"]
+    (tmp_path / "RSEC_MolsPerCell_Unfiltered_MEX.zip").write_bytes(b"never opened")
+    shutil.rmtree(tmp_path / "MEX")
+    assert_same(read.counts(tmp_path), truth)
 
 
 def kb_lists(stem, cells, ids):
@@ -156,6 +159,64 @@ def test_starsolo(read, assert_same, truth, tmp_path):
     write(tmp_path / "Solo.out/Gene/raw", {"matrix.mtx": truth.T, "UniqueAndMult-EM.mtx": truth.T})
     for folder in ("", "Solo.out", "Solo.out/Gene"):
         assert_same(read.counts(tmp_path / folder), truth)
+    write(tmp_path / "Solo.out/GeneFull/filtered", files | {"matrix.mtx": 3 * truth.T})
+    assert_same(read.counts(tmp_path), 3 * truth)
+    assert_same(read.counts(tmp_path, assay="GeneFull"), 3 * truth)
+    assert_same(read.counts(tmp_path, assay="Gene"), truth)
+
+
+@pytest.mark.parametrize(
+    "place",
+    ["count/sample_filtered_feature_bc_matrix", "count/sample_feature_bc_matrix", "sample_filtered_x"],
+)
+def test_cell_ranger_multi(read, assert_same, truth, tmp_path, place):
+    files = {"matrix.mtx": truth.T, "features.tsv": truth.columns, "barcodes.tsv": truth.index}
+    write(tmp_path / "outs/per_sample_outs/a" / place, files)
+    write(tmp_path / "outs/raw_feature_bc_matrix", files | {"matrix.mtx": 2 * truth.T})
+    for folder in ("", "outs", "outs/per_sample_outs", "outs/per_sample_outs/a"):
+        assert_same(read.counts(tmp_path / folder), truth)
+    write(tmp_path / "outs/per_sample_outs/b" / place, files)
+    with pytest.raises(UsageError, match="several matrices"):
+        read(tmp_path / "outs")
+
+
+def test_kb_count_with_batches(read, truth, ids, tmp_path):
+    files = {"cells_x_genes.mtx": truth[:2], "cells_x_genes.barcodes.prefix.txt": ["AAAA", "AAAC"]}
+    write(tmp_path, files | kb_lists("cells_x_genes", ["GGTT", "GGTT"], ids))
+    assert list(read(tmp_path).obs_names) == ["AAAAGGTT", "AAACGGTT"]
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        ("GFP+_", "GFP-_", "GFP_"),
+        ("GFP+", "GFP-"),
+        ("a_+Dox_", "a_-Dox_"),
+        ("D1.5_", "D1_5_"),
+        ("K+-", "K--"),
+    ],
+)
+def test_samples_whose_names_differ_by_a_sign(read, truth, tmp_path, samples):
+    for at, sample in enumerate(samples):
+        files = {"matrix.mtx": truth[:1].T, "features.tsv": truth.columns, "barcodes.tsv": [f"of{at}"]}
+        write(tmp_path, {sample + name: content for name, content in files.items()})
+    for at, sample in enumerate(samples):
+        assert list(read(tmp_path / f"{sample}matrix.mtx").obs_names) == [f"of{at}"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "genes"), [("colnames", "rownames"), ("cell_barcode", "gene_symbols"), ("which", "Name")]
+)
+def test_looms_of_other_makers(read, assert_same, truth, ids, tmp_path, cells, genes):
+    with h5py.File(tmp_path / "cells.loom", "w") as file:
+        file["matrix"] = truth.T
+        file[f"col_attrs/{cells}"], file[f"row_attrs/{genes}"] = (np.array(list(n), "S") for n in truth.axes)
+        file["row_attrs/Accession"] = np.array(ids, "S")
+        file["col_attrs/Embedding"] = np.ones(30, [("_X", "f4"), ("_Y", "f8")])
+        file["col_attrs/Notes"] = np.zeros(30, [("name", "S3"), ("id", "i4")])
+        file["row_attrs/Regulons"] = np.zeros(24, [("Sox2_(+)", "i8")])
+    assert_same(read.counts(tmp_path / "cells.loom"), truth)
+    np.testing.assert_array_equal(read(tmp_path / "cells.loom").obsm["Embedding"], np.ones((30, 2)))
 
 
 def test_mudata(read, assert_same, truth, tmp_path):

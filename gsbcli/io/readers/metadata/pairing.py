@@ -63,6 +63,10 @@ class Samples:
             headed = {
                 (_heading(str(key)), str(value).removesuffix(".0")) for key, value in values.dropna().items()
             }
+            # Words have no signs, but GFP+ and GFP- are two samples.
+            headed |= {
+                ("sign", one) for text in texts for one in re.findall(r"\w[+-](?![^\W_])", text.lower())
+            }
             whole = {"".join(name) for name in called if not "".join(name).isdigit()} - {""}
             parts = {"".join(name[start:end]) for name in called for start, end in spans(name)}
             found.append(({*whole, *headed}, {*parts, *headed}))

@@ -23,7 +23,7 @@ _USA = {"spliced": "", "unspliced": "-U", "ambiguous": "-A"}  # alevin-fry's thr
 
 
 def read_mtx(path: Path, settings: DataSettings) -> ad.AnnData:
-    parts = {layer: _read(files, settings) for layer, files in find_matrices(path, settings.genome).items()}
+    parts = {layer: _read(files, settings) for layer, files in find_matrices(path, settings).items()}
     if "" in parts:
         parts = _usa_parts(parts[""]) or parts
     adata = parts[""] if "" in parts else _summed(parts, path, settings.layer)
@@ -43,7 +43,7 @@ def read_zipped_mtx(path: Path, settings: DataSettings) -> ad.AnnData:
 
 
 def _read(files: MatrixFiles, settings: DataSettings) -> ad.AnnData:
-    obs, var = read_cells(files.cells, settings), read_genes(files, settings.encoding)
+    obs, var = read_cells(files, settings), read_genes(files, settings.encoding)
     shape = read_shape(files.matrix)
     if files.matrix.name.startswith("quants_mat") and shape == (len(obs), len(_USA) * len(var)):
         var = pd.concat([var.assign(gene_ids=var["gene_ids"] + suffix) for suffix in _USA.values()])

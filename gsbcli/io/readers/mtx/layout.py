@@ -2,29 +2,47 @@
 
 import re
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from pathlib import Path
 
+from gsbcli.config.inputs import DataSettings
 from gsbcli.errors import UsageError, listing
+from gsbcli.io.readers.assays import pick_assay
 
 _PACKED = r"(?:\.(?:gz|bz2|xz))?"
 _MATRIX = re.compile(rf"(.*)\.mtx{_PACKED}")
 _LIST = re.compile(rf"(.*?)(?:\.(?:tsv|csv|txt)|(?<=names)){_PACKED}")
+# Cell Ranger's count, aggr and multi put `filtered*` or `sample_*` in one of these.
+_CELL_RANGER = [
+    f"{outs}{sample}{count}"
+    for outs in ("", "outs/")
+    for sample in ("", "per_sample_outs/*/")
+    for count in ("", "count/")
+]
+_CELL_RANGER_CELLS = ("filtered*", "sample_filtered*", "sample_feature*")
+_STAR = ("Gene*/filtered/", "*Solo.out/Gene*/filtered/")
+_STAR_RAW = ("Gene*/raw/", "*Solo.out/Gene*/raw/")
 # Where the pipelines put their matrices, with filtered cells first.
 _PLACES = (
     "",
-    *("filtered*/", "filtered*/*/", "outs/filtered*/", "outs/filtered*/*/"),  # Cell Ranger
-    *("sample_filtered*/", "count/sample_filtered*/"),  # cellranger multi
-    *("DGE_filtered/", "all-*/DGE_filtered/"),  # Parse
+    *(
+        f"{place}{name}/{genome}"
+        for place in _CELL_RANGER
+        for name in _CELL_RANGER_CELLS
+        for genome in ("", "*/")
+    ),
+    *("DGE_filtered/", "all-*/DGE_filtered/", "output*/all-*/DGE_filtered/"),  # Parse
     *("counts_filtered/", "counts_unfiltered/"),  # kb count
     *("alevin/", "af_quant/alevin/"),  # alevin-fry, simpleaf
-    *(
-        "Gene/filtered/",
-        "GeneFull*/filtered/",
-        "*Solo.out/Gene/filtered/",
-        "*Solo.out/GeneFull*/filtered/",
-    ),  # STAR
-    *("*/", "*/DGE_filtered/", "*/filtered*/"),
+    *_STAR,
+    "*RSEC_MolsPerCell_MEX/",  # BD Rhapsody, unzipped
 )
+# Files that hold a matrix with its lists. They come before the places of last resort.
+_WHOLE_FILES = (
+    *(f"{place}*filtered_*bc_matri*.h5" for place in _CELL_RANGER),
+    *("*RSEC_MolsPerCell_MEX.zip", "Combined_*RSEC_MolsPerCell.csv*", "*RSEC_MolsPerCell.csv*"),
+)
+_LAST_RESORT = (*_STAR_RAW, "*/", "*/DGE_filtered/", "*/filtered*/", "*/sample_f*/", "*/count/sample_f*/")
 # What a list is called, best first. alevin's has cells in its rows; R's rownames are genes.
 _GENES = ("features", "all genes", "genes", "cols", "rownames", "gene annotation", "gene metadata")
 _SYMBOLS = ("genes names", "gene names", "genenames")
@@ -57,17 +75,37 @@ class MatrixFiles:
         return bool(_CELLS_IN_ROWS.search(_stem(self.matrix))) and ".tsv" not in self.cells.suffixes
 
     @property
+    def prefixes(self) -> Path | None:
+        """With batches, kb names a cell by its line of this list, followed by its barcode."""
+        path = self.cells.with_name(self.cells.name.replace("barcodes.", "barcodes.prefix."))
+        return path if path != self.cells and path.is_file() else None
+
+    @property
     def paths(self) -> list[Path]:
-        return [path for path in (self.matrix, self.genes, self.cells, self.symbols) if path]
+        return [path for path in (self.matrix, self.genes, self.cells, self.symbols, self.prefixes) if path]
 
 
-def find_matrices(path: Path, genome: str | None) -> dict[str, MatrixFiles]:
+def find_matrices(path: Path, settings: DataSettings) -> dict[str, MatrixFiles]:
     """One matrix under "", or the spliced, unspliced and ambiguous parts of one.
 
     `path` is a matrix, its folder, or the pipeline's folder above that.
     """
-    matrices = _search(path, genome) if path.is_dir() else {"": path}
+    matrices = _search(path, settings) if path.is_dir() else {"": path}
     return {layer: _with_lists(matrix) for layer, matrix in matrices.items()}
+
+
+def file_within(path: Path) -> Path:
+    """The .h5, .zip or table that stands for a pipeline's folder with no .mtx; else `path` itself."""
+    if not path.is_dir() or any(any(path.glob(f"{place}*.mtx*")) for place in _PLACES):
+        return path
+    for pattern in _WHOLE_FILES:
+        found = sorted(file for file in path.glob(pattern) if not file.name.startswith("."))
+        if len(found) > 1:
+            names = listing([file.relative_to(path) for file in found], 4)
+            raise UsageError(f"{path} holds several matrices: {names}.\nGive each as an input of its own.")
+        if found:
+            return found[0]
+    return path
 
 
 def _stem(matrix: Path) -> str:
@@ -75,21 +113,25 @@ def _stem(matrix: Path) -> str:
     return match[1] if match else matrix.stem
 
 
-def _search(folder: Path, genome: str | None) -> dict[str, Path]:
-    for place in _PLACES:
+def _search(folder: Path, settings: DataSettings) -> dict[str, Path]:
+    for place in (*_PLACES, *_LAST_RESORT):
         samples: dict[Path, dict[str, Path]] = {}
         for file in sorted(folder.glob(f"{place}*.mtx*")):
             if not _MATRIX.fullmatch(file.name) or file.name.startswith(("._", "UniqueAndMult")):
                 continue
             part = _PART.fullmatch(_stem(file))
-            parts = samples.setdefault(
-                file.parent / f"{part[1].rstrip('._-') if part else _stem(file)}.mtx", {}
-            )
+            sample = re.sub("[._-]$", "", part[1]) if part else _stem(file)
+            parts = samples.setdefault(file.parent / f"{sample}.mtx", {})
             if not part or part[2]:  # kb's sums of the parts are not needed
                 parts[_LAYERS.get(part[2], part[2]) if part else ""] = file
         found = [{"": parts[""]} if "" in parts else parts for parts in samples.values() if parts]
         if place:
-            found = [parts for parts in found if min(parts.values()).parent.name == genome] or found
+            found = [parts for parts in found if min(parts.values()).parent.name == settings.genome] or found
+        ways = {
+            min(parts.values()).parent.parent.name: parts for parts in found if place in _STAR + _STAR_RAW
+        }
+        if len(ways) == len(found) > 1:  # STARsolo counted in several ways
+            return ways[pick_assay(list(ways), settings.assay, str(folder))]
         if len(found) == 1:
             return found[0]
         if found:
@@ -140,9 +182,11 @@ def _list_for(matrix: Path, names: tuple[str, ...]) -> Path | None:
             before, hit, after = f" {_words(match[1])} ".rpartition(f" {name} ")  # type: ignore[index]
             rest, remaining = f"{before} {after}".split(), iter(own)
             if hit and all(word in remaining for word in rest) and file.is_file():
-                found.append((-len(rest), rank, file))
-    return min(found)[2] if found else None
+                likeness = SequenceMatcher(None, matrix.name, file.name).ratio()  # D1.5 is not D1_5
+                found.append((-len(rest), rank, -likeness, file))
+    return min(found)[-1] if found else None
 
 
 def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.lower()))
+    """A sign stays with its word, since GFP+ and GFP- are two samples."""
+    return " ".join(re.sub(r"[_.]|(?<=[^\s_.])-(?=[^\W_])|(?<=[+)])(?=\w)", " ", name.lower()).split())

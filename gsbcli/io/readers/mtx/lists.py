@@ -18,9 +18,16 @@ from gsbcli.io.readers.tables.table import tidy
 from gsbcli.io.readers.text import read_lines
 
 
-def read_cells(path: Path, settings: DataSettings) -> pd.DataFrame:
-    text = _read_list(path, settings.encoding)
+def read_cells(files: MatrixFiles, settings: DataSettings) -> pd.DataFrame:
+    text = _read_list(files.cells, settings.encoding)
     names = pd.Index(text.pop(_name_column(text)).to_numpy(), dtype=object)
+    if files.prefixes:
+        prefixes = _read_list(files.prefixes, settings.encoding).iloc[:, 0].to_numpy()
+        if len(prefixes) != len(names):
+            raise GsbError(
+                f"{files.prefixes} has {len(prefixes):,} lines, but there are {len(names):,} cells."
+            )
+        names = pd.Index(prefixes + names.to_numpy(), dtype=object)
     return _typed(text, names, cell_columns(settings))
 
 

@@ -13,6 +13,8 @@ from gsbcli.errors import GsbError, UsageError
 from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, sum_over_rows, with_values
 from gsbcli.io.readers.content import Content, unlogged
 from gsbcli.io.readers.expression import Expression
+from gsbcli.log import note_choice
+from gsbcli.preprocessing.content import WITHOUT_DEPTH
 
 RULES = ("empty", "low_counts", "high_counts", "few_genes", "high_mito")
 _FEWEST_TO_ADAPT = 20  # cells; a spread measured on fewer is mostly noise
@@ -20,13 +22,32 @@ _MAD_TO_SD = 1.4826
 # Where cells are very alike the spread is tiny, and these keep sound cells from being called outliers.
 _SAFE_SHARE_OF_MEDIAN = 0.5
 _SAFE_MITO_PERCENT = 10.0
+# Mitochondrial genes that have no such prefix.
+_MITOCHONDRIAL = "|".join(
+    (
+        r"(?:mt[._]?)?(?:nd[1-6]|nd4l|cox?[123]|cox?i{1,3}|cyt?[._]?b|atp(?:ase)?[68])",  # NCBI's, and R's
+        r"nduo-[1-6]|ndfl-4|ctb-1|ctc-[123]|atp-6|MTCE\.\d+|WBGene000(?:00829|1095[7-9]|1096[0-7])",  # worm
+        r"cob|oli1|var1|(?:15|21)s[_-]rrna|Q0\d{3}",  # budding yeast
+        r"ATMG\d{5}",  # Arabidopsis
+        r"ENSG00000(?:198(?:888|763|804|712|899|938|840|886|786|695|727)|228253|212907)",  # human
+        r"ENSMUSG000000(?:643(?:3[6-9]|[4-6]\d|7[012])|65947)",  # mouse
+        r"FBgn00(?:136(?:7[2-9]|8[0-8]))",  # fly
+    )
+)
+_FEWEST_KNOWN = 3  # COX2 alone is more likely the common name of PTGS2
 
 
 def mitochondrial(genes: pd.Index, prefixes: tuple[str, ...]) -> np.ndarray:
     """In either case, and behind the genome's name that Cell Ranger adds for mixed species."""
-    if not prefixes:
-        return np.zeros(len(genes), bool)
-    return np.asarray(genes.str.match(rf"(?:\w+_)?(?:{'|'.join(map(re.escape, prefixes))})", case=False))
+
+    def matching(pattern: str) -> np.ndarray:
+        return np.asarray(genes.str.match(rf"(?:\w+_)?(?:{pattern})", case=False))
+
+    found = matching("|".join(map(re.escape, prefixes))) if prefixes else np.zeros(len(genes), bool)
+    if prefixes == PreprocessSettings().mito_prefixes and not found.any():
+        known = matching(rf"(?:{_MITOCHONDRIAL})(?:\.\d+)?$")
+        return known & (known.sum() >= _FEWEST_KNOWN)
+    return found
 
 
 def measure_cells(expression: Expression, settings: PreprocessSettings) -> pd.DataFrame:
@@ -38,10 +59,12 @@ def measure_cells(expression: Expression, settings: PreprocessSettings) -> pd.Da
     measures = pd.DataFrame(index=range(len(total)))
     if kind == "counts":
         measures[keys.TOTAL_COUNTS] = total
-    if kind != "scaled":
+    if kind not in WITHOUT_DEPTH:
         measures[keys.N_GENES] = n_genes.astype(np.int32)
-    if kind != "scaled" and is_mito.any():
-        measures[keys.MITO_PERCENT] = 100 * mito / np.where(total > 0, total, 1)
+        if is_mito.any():
+            measures[keys.MITO_PERCENT] = 100 * mito / np.where(total > 0, total, 1)
+        elif settings.mito_prefixes:
+            note_choice("No mitochondrial genes were found, so QC goes without. `mito_prefixes=` names them.")
     for argument, threshold, measure in (
         ("min_counts", settings.min_counts, keys.TOTAL_COUNTS),
         ("max_counts", settings.max_counts, keys.TOTAL_COUNTS),

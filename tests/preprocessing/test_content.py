@@ -1,13 +1,15 @@
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
-from gsbcli.config.inputs import DataSettings
+from gsbcli.config.inputs import DataSettings, PreprocessSettings
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, GsbWarning
 from gsbcli.preprocessing.content import log_normalised
 from gsbcli.preprocessing.new_cells import project_cells
+from gsbcli.preprocessing.qc import mitochondrial
 
 
 def normalised(adata):
@@ -139,3 +141,27 @@ def test_new_cells_that_lack_genes(project, counts, clean):
         project(kept[:, :30].copy())
     with pytest.raises(GsbError, match="same form"):
         project(with_x(counts, scaled(counts)))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["ctb-1", "ctc-1", "nduo-1", "atp-6"],
+        ["ND1", "COX1", "CYTB", "ATP6"],
+        ["MT.CO1", "MT.ND4L", "MT.CYB", "MT.ATP8"],
+        ["COX1", "COB", "OLI1", "21S_RRNA"],
+        ["ENSMUSG00000064341.1", "ENSMUSG00000064351.1", "ENSMUSG00000064370.1", "ENSMUSG00000065947.3"],
+    ],
+)
+def test_mitochondrial_genes_of_other_organisms(names):
+    genes, usual = (
+        pd.Index([*names, "COX4I1", "ATP6V1A", "Mt1", "ctc-10"]),
+        PreprocessSettings().mito_prefixes,
+    )
+    assert list(genes[mitochondrial(genes, usual)]) == names
+    assert not mitochondrial(genes[3:], usual).any() and not mitochondrial(genes, ("other",)).any()
+
+
+def test_a_note_when_there_are_no_mitochondrial_genes(preprocess, counts):
+    preprocess(counts[:, ~counts.var_names.str.startswith("MT-")])
+    assert "No mitochondrial genes" in preprocess.err and "--mito-prefix" in preprocess.err

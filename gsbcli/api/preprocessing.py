@@ -137,6 +137,7 @@ def preprocess(
     genes_in: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    cofactor: float | None = None,
     seed: int | None = None,
     threads: int | None = None,
     config: ConfigSource = None,
@@ -161,7 +162,8 @@ def preprocess(
     max_mito_percent
         The largest share of mitochondrial counts (default: adaptive).
     mito_prefixes
-        How the names of mitochondrial genes start, in any case (default: "MT-" and "mt:").
+        How the names of mitochondrial genes start, in any case (default: "MT-" and "mt:", or else the
+        names that the common model organisms use).
     min_cells
         The fewest cells in which a gene must be detected (default: 3).
     target_sum
@@ -175,6 +177,9 @@ def preprocess(
         the batches from the embedding. It needs the `batch` extra (default: no correction).
     umap
         Also make a UMAP for figures, in `obsm["X_umap"]` (default: False).
+    cofactor
+        The values are cytometry's intensities, and become arcsinh(x / cofactor) (default: 5 for mass, 150 for
+        flow and 6000 for spectral flow cytometry, where the channels' names show which it is).
     times
         For files: the time of each, in order (default: the times are in the files).
     stream

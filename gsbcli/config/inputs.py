@@ -26,6 +26,7 @@ class DataSettings(Section):
     assay: str | None = None
     layer: str | None = None
     content: Literal["auto", "counts", "normalised", "logged", "scaled", "coordinates"] = "auto"
+    cofactor: Positive | None = None
     gene_key: str | None = None
     genome: str | None = None
     genes_in: Literal["rows", "columns"] | None = None

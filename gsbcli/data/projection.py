@@ -25,6 +25,7 @@ class Projection:
     batch_key: str | None = None
     batch_names: np.ndarray | None = None
     batch_shifts: np.ndarray | None = None
+    cofactor: float | None = None  # cytometry: the expression is arcsinh(intensity / cofactor)
 
     def encode(self, expression: Any) -> np.ndarray:
         """`expression` is cells × `genes`, dense or sparse."""
@@ -68,6 +69,7 @@ class Projection:
             "batch_key": self.batch_key,
             "batch_names": self.batch_names,
             "batch_shifts": self.batch_shifts,
+            "cofactor": self.cofactor,
         }
         return {key: value for key, value in stored.items() if value is not None}
 
@@ -87,4 +89,5 @@ class Projection:
             batch_key=stored.get("batch_key"),
             batch_names=stored.get("batch_names"),
             batch_shifts=stored.get("batch_shifts"),
+            cofactor=stored.get("cofactor"),
         )

@@ -11,8 +11,10 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError
 from gsbcli.io.readers.blocks import Matrix, as_rows, map_values, over_rows, row_sums
 from gsbcli.io.readers.content import find_content
+from gsbcli.io.readers.expression import cytometer_of
 
 UNLOGGED = ("counts", "normalised")
+WITHOUT_DEPTH = ("scaled", "intensities")  # a cell's total and its zeros mean nothing in these
 
 
 def log_normalised(adata: ad.AnnData, settings: DataSettings | None = None) -> sparse.csr_matrix:
@@ -23,9 +25,19 @@ def log_normalised(adata: ad.AnnData, settings: DataSettings | None = None) -> s
     if keys.PREPROCESSING in adata.uns:  # `preprocess` has settled it, perhaps with the user's help
         return matrix
     given = settings.content if settings else "auto"
-    if find_content(matrix, adata.obs_names, adata.var_names, "X", given).kind not in UNLOGGED:
-        return matrix
-    return normalise_and_log(matrix, median_total(matrix))
+    content = find_content(matrix, adata.obs_names, adata.var_names, "X", given, cytometer_of(adata))
+    if content.cofactor:
+        return arcsinh(matrix, content.cofactor)
+    return normalise_and_log(matrix, median_total(matrix)) if content.kind in UNLOGGED else matrix
+
+
+def arcsinh(matrix: Matrix, cofactor: float) -> Matrix:
+    """Cytometry's usual transform: a log that passes through zero and takes negative values."""
+    return map_values(matrix, partial(_arcsinh, cofactor=cofactor))
+
+
+def _arcsinh(block: sparse.csr_matrix, cofactor: float) -> np.ndarray:
+    return np.arcsinh(block.data / np.float32(cofactor))
 
 
 def median_total(matrix: Matrix) -> float:

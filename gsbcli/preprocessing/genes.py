@@ -15,7 +15,8 @@ from gsbcli.io.readers.expression import Expression
 from gsbcli.log import logger
 from gsbcli.parallel import thread_count
 from gsbcli.preprocessing.batches import BatchDesign, correct_batches
-from gsbcli.preprocessing.content import UNLOGGED, median_total, normalise_and_log
+from gsbcli.preprocessing.content import UNLOGGED, WITHOUT_DEPTH, arcsinh, median_total, normalise_and_log
+from gsbcli.preprocessing.input_checks import check_spread
 from gsbcli.preprocessing.pca import pointed, principal_components
 from gsbcli.preprocessing.qc import detected_genes
 from gsbcli.preprocessing.variable_genes import gene_moments, variable_genes
@@ -49,7 +50,7 @@ def prepare_genes(
 
     The matrix of `expression` is used up.
     """
-    content = expression.content
+    content, scaled = expression.content, expression.content.kind in WITHOUT_DEPTH
     if settings.target_sum and content.kind not in UNLOGGED:
         raise UsageError(f"`target_sum=` cannot be applied to {content.kind} values. Leave it out.")
     kept, n_cells = detected_genes(expression.matrix, cells, settings.min_cells)
@@ -58,18 +59,21 @@ def prepare_genes(
     if content.kind in UNLOGGED:
         target_sum = settings.target_sum or median_total(matrix)
         logged = normalise_and_log(matrix, target_sum)
+    elif content.cofactor:
+        logged, target_sum = arcsinh(matrix, content.cofactor), None
     else:
         logged, target_sum = matrix, content.total if content.base == np.e else None
     moments, by_batch = gene_moments(logged, design.batches.codes if design else None, bool(target_sum))
-    variable = variable_genes(moments, by_batch, settings.n_top_genes, content.kind == "scaled")
+    variable = variable_genes(moments, by_batch, settings.n_top_genes, scaled)
     var[keys.VARIABLE] = np.isin(np.arange(len(var)), variable)
     logger.info(
         f"Kept {len(var):,} of {len(expression.var):,} genes (seen in at least {settings.min_cells} cells); "
         f"{len(variable):,} are marked variable."
     )
     names = np.asarray(var.index, dtype=object)
+    check_spread(moments.variance[variable], names[variable])
     identity = Projection(
-        names, moments.mean, np.sqrt(moments.variance), None, scaled=content.kind == "scaled"
+        names, moments.mean, np.sqrt(moments.variance), None, scaled=scaled, cofactor=content.cofactor
     )
     if target_sum:
         shares = moments.unlogged_mean / target_sum

@@ -1,5 +1,7 @@
 """Check the request, and what the user brought beside the genes: times, groups and an embedding to keep."""
 
+from collections.abc import Sequence
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.cells import labels_of
 from gsbcli.log import warn
 from gsbcli.preprocessing.batches import import_harmony
+
+_NEARLY_ALL = 0.95
 
 
 def check_times(times: np.ndarray) -> None:
@@ -40,6 +44,20 @@ def check_columns(obs: pd.DataFrame, settings: InputSettings) -> None:
         key = getattr(settings.data, argument)
         if (groups := labels_of(obs, key, argument)) is not None and len(groups.categories) == 1:
             warn(f"`{argument}={key!r}` has the one value {groups.categories[0]!r}, so it parts no cells.")
+
+
+def check_spread(variances: np.ndarray, names: Sequence[object] | np.ndarray) -> None:
+    """Warn if one or two columns set all the distances between cells. They are often ids or raw scatter."""
+    order = np.argsort(-variances)
+    for count in (1, 2):
+        share = variances[order[:count]].sum() / (variances.sum() or 1)
+        if len(variances) > 2 * count and share > _NEARLY_ALL:
+            warn(
+                f"{share:.0%} of the variance lies in {listing(names[at] for at in order[:count])}, so the "
+                f"other {len(variances) - count:,} columns hardly count. If that is not the biology, leave "
+                "out what outweighs them, or put all columns on one scale."
+            )
+            return
 
 
 def embedding_to_keep(adata: ad.AnnData, settings: DataSettings, has_genes: bool) -> str | None:

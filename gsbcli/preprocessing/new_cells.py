@@ -16,7 +16,7 @@ from gsbcli.io.readers.blocks import as_rows, row_sums, select
 from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
 from gsbcli.io.readers.expression import Expression, find_expression
 from gsbcli.log import logger, warn
-from gsbcli.preprocessing.content import UNLOGGED, normalise_and_log
+from gsbcli.preprocessing.content import UNLOGGED, arcsinh, normalise_and_log
 
 _FEWEST_SHARED = 0.5
 # Logged cells whose total is this near the model's (in log) were normalised as it was. The total is only
@@ -30,6 +30,7 @@ def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings)
         var, logged = adata.var, as_rows(adata.X)
         positions = _align(var, projection)
     else:
+        data = data.model_copy(update={"cofactor": projection.cofactor})
         expression = find_expression(adata, data, "the new cells")
         logger.info(f"The new cells have {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
         positions = _align(expression.var, projection)
@@ -111,10 +112,27 @@ def _warn_of_empty(shared: sparse.csr_matrix, cells: pd.Index) -> None:
         warn(f"{len(empty):,} new cell(s) express none of the model's genes ({listing(empty, 3)}).")
 
 
+def _as_intensities(
+    matrix: sparse.csr_matrix, var: pd.DataFrame, projection: Projection
+) -> sparse.csr_matrix:
+    """They may come transformed or not. The form whose means are nearer the fitted ones is taken."""
+    positions = _positions(var, projection.genes)
+    found, forms = positions >= 0, (arcsinh(matrix, projection.cofactor or 1), matrix)
+    return min(
+        forms,
+        key=lambda form: np.abs(np.ravel(form.mean(axis=0))[positions[found]] - projection.mean[found]).sum(),
+    )
+
+
 def _as_in_training(expression: Expression, projection: Projection) -> sparse.csr_matrix:
     matrix, content = expression.matrix, expression.content
-    if (content.kind == "scaled") != bool(projection.scaled) or (
-        content.kind in UNLOGGED and not projection.target_sum
+    if projection.cofactor:
+        return _as_intensities(matrix, expression.var, projection)
+    unproven = content.kind == "logged" and not content.shows_counts  # a few scaled cells can look so
+    if (
+        content.cofactor
+        or ((content.kind == "scaled") != bool(projection.scaled) and not unproven)
+        or (content.kind in UNLOGGED and not projection.target_sum)
     ):
         fitted = "scaled" if projection.scaled else "log-normalised"
         raise GsbError(

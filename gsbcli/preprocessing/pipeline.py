@@ -30,7 +30,7 @@ from gsbcli.preprocessing.genes import Genes, embed, prepare_genes
 from gsbcli.preprocessing.umap_layout import umap_of
 
 # These describe a matrix, an embedding or a graph that the artifact no longer has.
-_STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED)
+_STALE_UNS = ("log1p", "hvg", "pca", "neighbors", keys.PROJECTION, keys.COMBINED, keys.AXES)
 _MOST_THREADS = 4  # the work is bound by memory's speed, and each thread holds a block
 
 
@@ -52,9 +52,11 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
         given = coordinates_of(adata, kept_embedding, n_dims, used=False)
         times = np.where(with_coordinates(given, times, adata.obs_names, kept_embedding), times, np.nan)
         n_dims = given.shape[1]
+        names = adata.uns.get(keys.AXES, [f"dimension {at + 1} of {kept_embedding}" for at in range(n_dims)])
+        input_checks.check_spread(given[~np.isnan(times)].var(axis=0), names)
     expression = find_expression(adata, data) if has_genes(adata) else None
     if expression:
-        note_choice(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
+        _note_expression(expression, replaces_pca=kept_embedding is None and keys.PCA in adata.obsm)
     else:
         note_choice(f"There are no genes, so the embedding {kept_embedding!r} is used.")
     if consume:
@@ -82,6 +84,17 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
     details = data.model_dump(include=set(GROUPING_KEYS)) | {"use_rep": rep, "n_dims": n_dims}
     set_record(cells, make_record("cells", runtime.seed, dict(settings), **details))
     return cells
+
+
+def _note_expression(expression: Expression, replaces_pca: bool) -> None:
+    cofactor = expression.content.cofactor
+    transform = (
+        f" They become arcsinh(x / {cofactor:g}); `cofactor=` sets another divisor." if cofactor else ""
+    )
+    note_choice(f"Found {DESCRIPTIONS[expression.content.kind]} in {expression.source}.{transform}")
+    if replaces_pca:
+        variable = " and variable genes" * (keys.VARIABLE in expression.var)
+        note_choice(f"The input's own {keys.PCA}{variable} will be replaced. `use_rep={keys.PCA}` keeps it.")
 
 
 def _quality_control(

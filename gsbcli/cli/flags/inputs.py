@@ -61,6 +61,7 @@ _STEP_FLAGS = (
     Flag("--min-genes", "preprocess.min_genes", int, "Fewest genes detected in a cell.", "N"),
     Flag("--max-mito-percent", "preprocess.max_mito_percent", float, "Largest mitochondrial share.", "P"),
     Flag("--mito-prefix", "preprocess.mito_prefixes", list[str], "How mitochondrial genes start.", "TEXT"),
+    Flag("--cofactor", "data.cofactor", float, "Cytometry: take arcsinh(x / X).  [default: detected]", "X"),
     Flag("--min-cells", "preprocess.min_cells", int, "Fewest cells with a gene.  [default: 3]", "N"),
     Flag("--target-sum", "preprocess.target_sum", float, "A cell's total.  [default: the median]", "N"),
     Flag("--n-top-genes", "preprocess.n_top_genes", int, "Variable genes.  [default: 4000]", "N"),

@@ -14,6 +14,7 @@ from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.h5ad import record_of
 from gsbcli.io.readers.cellranger import read_cellranger_h5
 from gsbcli.io.readers.combine import combine
+from gsbcli.io.readers.expression import cytometer_of
 from gsbcli.io.readers.features import gene_positions
 from gsbcli.io.readers.formats import Format, format_of
 from gsbcli.io.readers.loom import read_loom
@@ -25,7 +26,7 @@ from gsbcli.io.readers.r import read_r
 from gsbcli.io.readers.samples import Input, list_samples
 from gsbcli.io.readers.stores import open_store, read_store
 from gsbcli.io.readers.tables.counts import read_count_table
-from gsbcli.log import warn
+from gsbcli.log import silenced, warn
 
 
 def read_inputs(paths: list[Path], settings: InputSettings) -> ad.AnnData:
@@ -51,7 +52,8 @@ def input_paths(paths: list[Path], settings: InputSettings) -> list[Path]:
     for sample in list_samples(paths, settings.data, settings.preprocess.times):
         found.append(sample.path)
         if format_of(sample.path) == "mtx":
-            matrices = find_matrices(sample.path, settings.data.genome).values()
+            with silenced():
+                matrices = find_matrices(sample.path, settings.data).values()
             found += [path for files in matrices for path in files.paths]
     if settings.preprocess.metadata:
         found.append(Path(settings.preprocess.metadata))
@@ -110,6 +112,7 @@ def _convert(path: Path, kind: Format, settings: DataSettings, known_cells: Coll
 
 def _only_genes(adata: ad.AnnData, path: Path, settings: DataSettings) -> ad.AnnData:
     """An .h5ad is left whole here, since `find_expression` picks the genes of the one matrix that it uses."""
-    if not adata.n_vars or len(genes := gene_positions(adata.var, settings.assay, str(path))) == adata.n_vars:
-        return adata
-    return adata[:, genes].copy()
+    if cytometer := cytometer_of(adata):
+        adata.uns[keys.CYTOMETER] = cytometer
+    genes = gene_positions(adata.var, settings.assay, str(path), cytometer) if adata.n_vars else []
+    return adata if len(genes) == adata.n_vars else adata[:, genes].copy()

@@ -11,7 +11,7 @@ from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing
 from gsbcli.io.readers.blocks import Matrix, select, stack
 from gsbcli.io.readers.content import DESCRIPTIONS
-from gsbcli.io.readers.expression import Expression, find_expression, has_genes
+from gsbcli.io.readers.expression import Expression, cytometer_of, find_expression, has_genes
 from gsbcli.log import logger, warn
 
 _FEWEST_SHARED = 0.2  # of the smallest sample's genes
@@ -36,13 +36,10 @@ def combine(samples: dict[str, ad.AnnData], settings: DataSettings) -> ad.AnnDat
     matrix, var = _genes(
         {name: find_expression(adata, settings, repr(name)) for name, adata in samples.items()}
     )
-    return ad.AnnData(
-        matrix,
-        cells.obs,
-        var,
-        obsm=dict(cells.obsm),
-        uns=_colours(samples, cells.obs) | {keys.COMBINED: True},
-    )
+    uns = _colours(samples, cells.obs) | {keys.COMBINED: True}
+    if cytometer := cytometer_of(next(iter(samples.values()))):
+        uns[keys.CYTOMETER] = cytometer
+    return ad.AnnData(matrix, cells.obs, var, obsm=dict(cells.obsm), uns=uns)
 
 
 def _cells(samples: dict[str, ad.AnnData]) -> ad.AnnData:

@@ -1,4 +1,4 @@
-"""Tell raw counts from normalised, logged and scaled values."""
+"""Tell raw counts from normalised, logged and scaled values, and from the intensities of cytometry."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,17 +10,24 @@ from scipy import sparse
 
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.io.readers.blocks import Matrix, over_rows, row_sums, with_values
+from gsbcli.io.readers.cytometry import FLOW, MASS, UNKNOWN
 from gsbcli.log import warn
 
 DESCRIPTIONS = {
     "counts": "raw counts",
     "normalised": "normalised values, not logged",
     "logged": "log-normalised values",
-    "scaled": "scaled values (some are negative)",
+    "scaled": "scaled or transformed values",
+    "intensities": "cytometry intensities",
 }
-_SAMPLE_CELLS = 600
+_SAMPLE_CELLS, _FEWEST_FOR_SPREAD = 600, 20
+_USUAL_CAP = 10  # of scaled values, in scanpy's tutorials and in Seurat
 _LARGEST_LOG = 20  # log2 of a million
 _SURELY_NOT_LOG = 50
+# The usual cofactors of arcsinh. Spectral cytometers count to 2**22, and conventional ones to 2**18.
+_COFACTORS = {MASS: 5.0, FLOW: 150.0, "spectral": 6000.0}
+_LARGEST_CONVENTIONAL = 2**19
+_LARGEST_CHANNEL_NUMBER = 1023  # FlowJo's "channel values" are transformed already
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,22 @@ class Content:
     kind: str  # a key of DESCRIPTIONS
     base: float | None = None  # of the log, where the values show it
     total: float | None = None  # that every logged cell had before the log, where they share one
+    shows_counts: bool = False  # undoing the steps gives counts back, up to a factor for each cell
+    cofactor: float | None = None  # of the arcsinh that intensities need
+
+    @property
+    def distance(self) -> int:
+        """How far the values are from the measurement."""
+        if self.kind in ("counts", "intensities"):
+            return 0
+        if self.shows_counts:
+            return 1 if self.total or self.kind == "normalised" else 2
+        return 4 if self.kind == "scaled" else 3
 
 
-def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, given: str) -> Content:
+def find_content(
+    matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, given: str, cytometer: str | None = None
+) -> Content:
     """Check every value, and judge by a sample of cells unless the user has `given` the answer."""
     step = max(1, matrix.shape[0] // _SAMPLE_CELLS)
     surveys = over_rows(matrix, partial(_survey, step=step), np.arange(matrix.shape[0]))
@@ -54,9 +74,25 @@ def find_content(matrix: Matrix, cells: pd.Index, genes: pd.Index, where: str, g
         if (given == "logged" and whole) or (given in ("counts", "normalised") and logged and not whole):
             warn(f"`content=` is {given}, but {where} looks {'like counts' if whole else 'logged'}.")
         return logged if logged and given == "logged" else Content(given)
+    if cytometer and not logged and (found := _as_cytometry(sample, low, high, cytometer)):
+        return found
     if low < 0:
         return Content("scaled")
     return _classify(sample, high, logged, where)
+
+
+def _as_cytometry(sample: sparse.csr_matrix, low: float, high: float, cytometer: str) -> Content | None:
+    whole = bool((sample.data == np.rint(sample.data)).all())
+    if cytometer == UNKNOWN:
+        if high <= _SURELY_NOT_LOG or (low >= 0 and (whole or _shared_total(sample) or _on_lattice(sample))):
+            return None
+        # A mass cytometer finds no ions in many channels, where a flow cytometer has noise around zero.
+        nearly_none = 1 - (np.abs(sample.data) > 1).sum() / np.prod(sample.shape)
+        cytometer = MASS if nearly_none > 0.05 and low > -_SURELY_NOT_LOG else FLOW
+    if high <= _LARGEST_LOG or (cytometer == FLOW and whole and low >= 0 and high <= _LARGEST_CHANNEL_NUMBER):
+        return Content("scaled")
+    spectral = cytometer == FLOW and high > _LARGEST_CONVENTIONAL
+    return Content("intensities", cofactor=_COFACTORS["spectral" if spectral else cytometer])
 
 
 def _survey(block: sparse.csr_matrix, rows: np.ndarray, step: int) -> tuple:
@@ -86,10 +122,15 @@ def _classify(sample: sparse.csr_matrix, high: float, logged: Content | None, wh
     if logged:
         return logged
     if _shared_total(sample):
-        return Content("normalised")
-    if share.mean() < 0.5:  # quantifiers split a few reads among genes
+        return Content("normalised", shows_counts=True)
+    uncapped = sample.data[sample.data < high]
+    if 2 * (uncapped != np.rint(uncapped)).sum() < len(uncapped):  # quantifiers split a few reads among genes
         return Content("counts")
-    if high > _SURELY_NOT_LOG or _on_lattice(sample):
+    if _on_lattice(sample):
+        return Content("normalised", shows_counts=True)
+    if _is_scaled(sample, high):
+        return Content("scaled")
+    if high > _SURELY_NOT_LOG:
         return Content("normalised")
     if high <= _LARGEST_LOG:
         return Content("logged")
@@ -97,6 +138,16 @@ def _classify(sample: sparse.csr_matrix, high: float, logged: Content | None, wh
         f"Cannot tell whether {where} is logged: its values are not whole, reach {high:.3g}, and have no "
         "common total.\nSay which with `content=` counts, normalised or logged."
     )
+
+
+def _is_scaled(sample: sparse.csr_matrix, high: float) -> bool:
+    """Scaling without centring leaves no negative value, but gives genes one spread, and often a cap."""
+    if high == _USUAL_CAP and len(np.unique(sample.indices[sample.data == high])) >= 5:
+        return True
+    common = sample[:, sample.getnnz(axis=0) >= max(_FEWEST_FOR_SPREAD, sample.shape[0] / 5)]
+    mean, square = (np.ravel(values.mean(axis=0)) for values in (common, common.power(2)))
+    # scanpy divides by the standard deviation, and R by the root mean square.
+    return len(mean) >= 10 and any(np.mean(np.abs(v - 1) < 0.2) > 0.9 for v in (square - mean**2, square))
 
 
 def unlogged(block: sparse.csr_matrix, base: float | None) -> sparse.csr_matrix:
@@ -111,7 +162,7 @@ def _as_logged(sample: sparse.csr_matrix) -> Content | None:
     for test in tests:
         for base in (np.e, 2.0, 10.0):
             if test(values := unlogged(sample, base)):
-                return Content("logged", base, _shared_total(values))
+                return Content("logged", base, _shared_total(values), shows_counts=True)
     return None
 
 

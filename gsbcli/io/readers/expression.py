@@ -1,8 +1,7 @@
-"""Find the matrix to work on among X, the layers and `.raw`."""
+"""An AnnData's measurement: one matrix among X, the layers and `.raw`, with its genes named by symbol."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -12,13 +11,14 @@ import pandas as pd
 
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
-from gsbcli.errors import GsbError, UsageError, listing, near_match
+from gsbcli.errors import UsageError
+from gsbcli.io.readers.assays import describe, pick_matrix
 from gsbcli.io.readers.blocks import Matrix, as_rows, select
 from gsbcli.io.readers.content import Content, find_content
+from gsbcli.io.readers.cytometry import FLOW, technique_of
 from gsbcli.io.readers.features import gene_positions
-from gsbcli.io.readers.names import with_symbols
-
-_COUNTS_LAYER = re.compile("count|raw|umi", re.IGNORECASE)
+from gsbcli.io.readers.names import with_annotation_of, with_symbols
+from gsbcli.log import warn
 
 
 @dataclass(frozen=True)
@@ -34,85 +34,69 @@ def has_genes(adata: ad.AnnData) -> bool:
 
 
 def find_expression(adata: ad.AnnData, settings: DataSettings, name: str = "the input") -> Expression:
-    """The one that `layer=` names; else raw counts, wherever they are; else the least processed values."""
+    """The matrix that `pick_matrix` chooses, without the features that are not genes."""
     places = _places(adata)
     if not places:
         raise UsageError(f"There are no genes in {name}.")
     if settings.content == "coordinates":
         raise UsageError("`content='coordinates'` is for text tables. Here, `use_rep=` names an embedding.")
+    # With a cofactor the user has said what the values are, and "scaled" lets any of them pass.
+    technique, given = (FLOW, "scaled") if settings.cofactor else (cytometer_of(adata), settings.content)
 
     @cache  # X and the layers share their genes
-    def genes_of(is_raw: bool) -> np.ndarray:
-        return gene_positions(_raw_var(adata) if is_raw else adata.var, settings.assay, name)
+    def genes_of(is_raw: bool) -> tuple[pd.DataFrame, np.ndarray]:
+        var = raw_var(adata) if is_raw else adata.var
+        return var, gene_positions(var, settings.assay, name, technique)
 
-    def examine(place: str) -> Expression:
-        (stored, var), genes = places[place], genes_of(place == "raw" and adata.raw is not None)
-        matrix, source = as_rows(stored), _describe(place)
+    def examine(place: str) -> tuple[Content, tuple[Matrix, pd.DataFrame]]:
+        matrix, (var, genes) = as_rows(places[place]), genes_of(place == "raw" and adata.raw is not None)
         if len(genes) < len(var):
             matrix, var = select(matrix, genes=genes), var.iloc[genes]
-        content = find_content(matrix, adata.obs_names, var.index, f"{source} of {name}", settings.content)
-        return Expression(matrix, var, content, source)
+        where = f"{describe(place)} of {name}"
+        content = find_content(matrix, adata.obs_names, var.index, where, given, technique)
+        return content, (matrix, var)
 
-    layer = None if keys.COMBINED in adata.uns else settings.layer  # combining has already chosen
-    if layer is not None and layer not in places:
-        raise UsageError(
-            f"There is no layer {layer!r} (`layer=`) in {name}.{near_match(layer, places)} "
-            f"It has: {listing(places)}."
-        )
-    if layer is None and settings.content == "counts" and keys.COUNTS in places:
-        layer = keys.COUNTS
-    order = [layer] if layer is not None else _in_order_of_promise(places, name)
-    found = _least_processed(order if settings.content == "auto" else order[:1], examine)
-    return replace(found, var=with_symbols(found.var, settings.gene_key))
+    if keys.COMBINED in adata.uns:  # combining has already chosen
+        settings = settings.model_copy(update={"layer": None})
+    place, content, (matrix, var) = pick_matrix(places, examine, settings, name)
+    if settings.cofactor:
+        content = Content("intensities", cofactor=settings.cofactor)
+    if settings.layer is None and place != "raw" and "raw" in places and adata.raw.n_vars > 2 * adata.n_vars:
+        warn(f"{len(var):,} genes of {name} are read. `layer='raw'` reads the {adata.raw.n_vars:,} in .raw.")
+    return Expression(matrix, with_symbols(var, settings.gene_key), content, describe(place))
 
 
-def _least_processed(order: list[str], examine: Callable[[str], Expression]) -> Expression:
-    found, errors = [], []
-    for place in order:
-        try:
-            found.append(examine(place))
-        except GsbError as error:  # NaN in a scaled X does not matter if the counts are beside it
-            errors.append(error)
-            continue
-        if found[-1].content.kind == "counts":
-            return found[-1]
-    if errors:
-        raise errors[0]
-    return min(found, key=lambda one: one.content.kind == "scaled")
+def raw_var(adata: ad.AnnData) -> pd.DataFrame:
+    return with_annotation_of(adata.var, adata.raw.var)
 
 
-def _places(adata: ad.AnnData) -> dict[str, tuple[Any, pd.DataFrame]]:
-    places = {"X": (adata.X, adata.var)}
-    if adata.raw is not None:
-        places["raw"] = (adata.raw.X, _raw_var(adata))
-    places |= {name: (layer, adata.var) for name, layer in adata.layers.items() if name is not None}
-    return {name: place for name, place in places.items() if place[0] is not None and len(place[1])}
+def cytometer_of(adata: ad.AnnData) -> str | None:
+    """Readers move the instrument's channels to obs, or note what they showed."""
+    return adata.uns.get(keys.CYTOMETER) or technique_of(adata.var_names, adata.obs.columns)
 
 
-def _raw_var(adata: ad.AnnData) -> pd.DataFrame:
-    """Converters often leave `.raw` without the symbols and feature types that `var` has."""
-    raw, var = adata.raw.var, adata.var.select_dtypes(exclude=["number", "bool"])
-    if "_index" in raw:  # SeuratDisk
-        raw = raw.drop(columns="_index").set_axis(
-            pd.Index(raw["_index"].astype(str).to_numpy(), dtype=object)
-        )
-    if not raw.index.equals(var.index):
-        if not (var.index.is_unique and raw.index.isin(var.index).all()):
-            return raw
-        var = var.loc[raw.index]
-    return raw.assign(**{name: var[name].array for name in var if name not in raw})
+def _places(adata: ad.AnnData) -> dict[str, Any]:
+    places = {"X": adata.X} if adata.n_vars else {}
+    if adata.raw is not None and adata.raw.n_vars:
+        places["raw"] = adata.raw.X
+    places |= {name: adata.layers[name] for name in sorted(filter(None, adata.layers)) if adata.n_vars}
+    return {name: matrix for name, matrix in places.items() if matrix is not None}
 
 
-def _in_order_of_promise(places: dict[str, Any], name: str) -> list[str]:
-    """Layers such as `spliced` hold counts too, but only part of them, so they are never picked unasked."""
-    order = [place for place in ("X", keys.COUNTS) if place in places]
-    order += sorted(
-        (p for p in places if p not in order and _COUNTS_LAYER.search(p)), key=lambda p: p == "raw"
-    )
-    if not order and len(places) > 1:
-        raise UsageError(f"There is no X in {name}. Pick one of its layers with `layer=`: {listing(places)}.")
-    return order or list(places)
+def pick_converted(
+    names: Collection[str], convert: Callable[[str], ad.AnnData], settings: DataSettings, where: str
+) -> ad.AnnData:
+    """For a format whose layers differ in shape, and are converted only as far as the choice needs."""
 
+    def examine(name: str) -> tuple[Content, ad.AnnData]:
+        adata = convert(name)
+        matrix, place = as_rows(adata.X), f"{describe(name)} of {where}"
+        return find_content(
+            matrix, adata.obs_names, adata.var_names, place, given, cytometer_of(adata)
+        ), adata
 
-def _describe(place: str) -> str:
-    return {"X": "X", "raw": ".raw"}.get(place, f"the layer {place!r}")
+    given = "auto" if settings.content == "coordinates" else settings.content
+    asked = None if settings.layer == "X" and "X" not in names else settings.layer
+    if asked in names or (asked is None and len(names) == 1):
+        return convert(asked or next(iter(names)))
+    return pick_matrix(names, examine, settings.model_copy(update={"layer": asked}), where)[2]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.io.readers.cytometry import FLOW, MASS, instrument_channels
 from gsbcli.log import warn
 
 FEATURE_TYPES = "feature_types"  # scanpy's name for the column
@@ -39,6 +40,9 @@ _BY_NAME = {
     r"|alignment.not.unique$|^n.(unmapped|multimapping|nofeature|ambiguous)$"
     r"|^(assigned|unassigned(.\w+)?|unmapped|bad.struct|no.match)$)",
 }
+_INTERVAL = r".[:_-](\d+)[_-](\d{3,})$"
+_NARROWEST_PEAK = 20  # bases
+_FEWEST_BESIDE_PEAKS = 0.02  # fewer genes than this, for each peak, are peaks with odd names
 _IDS = re.compile(
     r"(cell|barcode|bc|sample|row|well|plate|event|object|spot|gene|feature|entrez(gene)?)"
     r"(ids?|index|idx|number|num|no|nr)|index|idx|id|uid|unnamed0"
@@ -54,7 +58,7 @@ def _words(name: str) -> str:
 
 
 def names_genes(assay: str) -> bool:
-    return _words(assay).replace(" ", "") in _GENE_TYPES
+    return _words(assay).replace(" ", "") in _GENE_TYPES or assay.lower().startswith("genefull")
 
 
 def names_other_features(assay: str) -> bool:
@@ -74,12 +78,12 @@ def is_id_or_total(name: str) -> bool:
     return is_id(name) or bool(_TOTALS.fullmatch(_words(name).replace(" ", "")))
 
 
-def gene_positions(var: pd.DataFrame, asked: str | None, where: str) -> np.ndarray:
+def gene_positions(var: pd.DataFrame, asked: str | None, where: str, cytometer: str | None) -> np.ndarray:
     """Which features to use: the genes, or those of the type that is `asked` for."""
     if asked == EVERY_FEATURE:
         return np.arange(len(var))
     declared = _declared_types(var)
-    types = np.where(declared == GENE_EXPRESSION, _types_by_name(var.index), declared)
+    types = np.where(declared == GENE_EXPRESSION, _types_by_name(var.index, cytometer), declared)
     wanted = GENE_EXPRESSION if asked is None or names_genes(asked) else asked
     kept = np.char.lower(types.astype(str)) == wanted.lower()
     found = list(pd.unique(types))
@@ -127,12 +131,27 @@ def _declared_types(var: pd.DataFrame) -> np.ndarray:
     return types
 
 
-def _types_by_name(names: pd.Index) -> np.ndarray:
+def _types_by_name(names: pd.Index, cytometer: str | None) -> np.ndarray:
     types = np.full(len(names), GENE_EXPRESSION, object)
+    types[instrument_channels(names)] = "instrument channels"
+    if cytometer in (FLOW, MASS):  # there, the antibodies stand for the genes
+        types[[is_id_or_total(str(name)) for name in names]] = "ids and totals"
+        return types
     any_of = re.compile("|".join(_BY_NAME.values()))
     for at, name in enumerate(map(str, names)):
         if is_id_or_total(name):
             types[at] = "ids and totals"
         elif any_of.search(name):
             types[at] = next(kind for kind, pattern in _BY_NAME.items() if re.search(pattern, name))
+    types[_are_intervals(names)] = "peaks"
+    if (types == GENE_EXPRESSION).sum() < _FEWEST_BESIDE_PEAKS * (types == "peaks").sum():
+        types[types == GENE_EXPRESSION] = "peaks"
     return types
+
+
+def _are_intervals(names: pd.Index) -> np.ndarray:
+    """A scaffold can have any name. Genes may end in two numbers too, but not always in a rising pair."""
+    ends = pd.Series(names.astype(str), dtype=object).str.extract(_INTERVAL).astype(float)
+    widths = (ends[1] - ends[0]).to_numpy()
+    rising = widths >= _NARROWEST_PEAK
+    return rising & (rising.sum() >= max(10, 0.95 * np.isfinite(widths).sum()))

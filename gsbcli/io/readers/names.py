@@ -80,6 +80,34 @@ def with_symbols(var: pd.DataFrame, gene_key: str | None) -> pd.DataFrame:
     return var.drop(columns="_index", errors="ignore")  # .h5ad reserves that name
 
 
+def with_annotation_of(var: pd.DataFrame, raw: pd.DataFrame) -> pd.DataFrame:
+    """The genes of `.raw`, with the symbols and feature types that converters leave in `var` alone."""
+    if "_index" in raw:  # SeuratDisk
+        raw = raw.drop(columns="_index").set_axis(
+            pd.Index(raw["_index"].astype(str).to_numpy(), dtype=object)
+        )
+    known, names = var.select_dtypes(exclude=["number", "bool"]), _without_versions(raw.index)
+    lacks_symbols = _are_ids(_some(names)) and symbol_column(raw) is None
+    if has_symbols := lacks_symbols and not _are_ids(_some(var.index)):
+        known = known.assign(gene_symbols=var.index)
+    choices = [var.index, *(known[name] for name in known if lacks_symbols)]
+    key = max(map(_without_versions, choices), key=lambda choice: names.isin(choice).sum())
+    numbered = len(raw) == len(var) and list(names) == list(map(str, range(len(var))))
+    if not (numbered or key.equals(names)):
+        known = known.set_axis(key)[~key.duplicated()].reindex(names)
+    unnamed = 0 if numbered else int((~names.isin(key)).sum())
+    if unnamed and (has_symbols or (lacks_symbols and symbol_column(var))):
+        warn(
+            f"{unnamed:,} of the {len(raw):,} genes in .raw keep their ids, which var does not name. "
+            "Mitochondrial genes among them may be missed; `layer='X'` reads the named genes alone."
+        )
+    return raw.assign(**{name: known[name].array for name in known if name not in raw})
+
+
+def _without_versions(names: pd.Series | pd.Index) -> pd.Index:
+    return pd.Index(np.asarray(names, object)).astype(str).str.replace(r"^(ENS\w+)\.\d+$", r"\1", regex=True)
+
+
 def _rename(var: pd.DataFrame, ids: np.ndarray, symbols: pd.Series) -> None:
     symbols = symbols.astype(object)
     var[keys.GENE_ID] = ids.astype(object)

@@ -113,3 +113,18 @@ def test_symbols_within_names(read, save, assert_same, truth, ids, form):
 def test_symbols_in_a_column(read, save, assert_same, truth, column, form):
     table = truth.T.rename_axis(column).reset_index().rename(index=lambda n: form.format(7 * n + 3))
     assert_same(read.counts(save(table.assign(biotype="lncRNA").to_csv())), truth)
+
+
+@pytest.mark.parametrize(
+    "scaffold", ["KN149700.1-{}-{}", "scaffold_12:{}-{}", "NW_018394460.1_{}_{}", "II:{}-{}"]
+)
+def test_peaks_on_scaffolds_are_peaks(read, save, assert_same, truth, scaffold):
+    peaks = truth.set_axis([scaffold.format(900 * n + 1, 900 * n + 500) for n in range(24)], axis=1)
+    peaks["chr1:1000-2000"] = 1
+    assert_same(read.counts(save(ad.AnnData(peaks.astype("f4")))), peaks)
+    assert_same(read.counts(save(ad.AnnData(truth.join(peaks).astype("f4")))), truth)
+
+
+def test_genes_that_end_in_two_numbers_are_no_peaks(read, save, truth):
+    truth.columns = [f"comp_{37 * n % 24 * 40}_{100 + 30 * n}" for n in range(24)]
+    assert read.counts(save(ad.AnnData(truth.astype("f4")))).shape == truth.shape and not read.warned

@@ -15,7 +15,7 @@ CELLS = pd.read_csv(FILES / "cells.csv", index_col=0)
 PCA = pd.read_csv(FILES / "pca.csv", index_col=0).to_numpy()
 OBJECTS = [
     *("seurat4.rds", "seurat4_format2.rds", "seurat5.rds", "seurat5_split.rds", "seurat5_antibody_layer.rds"),
-    *("sce.rds", "sce_swapped.rds", "sce_ranges.rds", "summarized.rds", "workspace.RData"),
+    *("sce.rds", "sce_swapped.rds", "sce_ranges.rds", "summarized.rds", "workspace.RData", "seurat5_odd.rds"),
 ]
 
 
@@ -43,6 +43,13 @@ def test_embeddings_and_other_assays(read, name):
     assert list(read.counts(FILES / name, assay="adt")) == ["CD3", "CD4", "CD8"]
     with pytest.raises(UsageError, match="Did you mean 'ADT'"):
         read(FILES / name, assay="ADTs")
+
+
+def test_clock_times_are_in_their_own_zone(read):
+    assert list(read(FILES / "seurat5_odd.rds").obs["when"][:2]) == [
+        "2024-03-29 00:00:00",
+        "2024-04-02 00:00:00",
+    ]
 
 
 def test_seurats_identities_and_run_length_columns(read):
@@ -74,7 +81,9 @@ def test_merged_samples_with_different_genes(read, assert_same):
 
 
 @pytest.mark.parametrize("counts", ["counts.txt", "counts_numbered.txt", "dgCMatrix.rds"])
-@pytest.mark.parametrize("cells", ["cells.txt", "cells_numbered.txt", "cells.rds", "seurat5.rds"])
+@pytest.mark.parametrize(
+    "cells", ["cells.txt", "cells_numbered.txt", "cells.rds", "dframe.rds", "seurat5.rds"]
+)
 def test_write_table_and_saved_metadata(read, counts, cells):
     adata = read(FILES / counts, metadata=FILES / cells)
     np.testing.assert_array_equal(adata.X.toarray(), COUNTS)

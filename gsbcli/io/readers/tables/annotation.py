@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from gsbcli.errors import listing
+from gsbcli.io.readers.cytometry import instrument_channels
 from gsbcli.io.readers.features import EVERY_FEATURE, is_id_or_total
 from gsbcli.log import warn
 
@@ -36,6 +37,7 @@ def is_annotation(name: str) -> bool:
 def set_annotation_aside(adata: ad.AnnData, where: str, by_values: bool) -> ad.AnnData:
     """Move such genes to obs, and such cells to var. They are known by their names, or `by_values` too."""
     not_genes = np.array([is_annotation(name) for name in adata.var_names], bool)
+    not_genes |= np.array(instrument_channels(adata.var_names), bool) & by_values
     not_cells = np.array(
         [is_annotation(name) or _plain(name) in _ALSO_GENES for name in adata.obs_names], bool
     )

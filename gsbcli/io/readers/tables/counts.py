@@ -10,6 +10,7 @@ import numpy as np
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.io.readers.cytometry import FLOW, technique_of
 from gsbcli.io.readers.features import EVERY_FEATURE
 from gsbcli.io.readers.tables import orientation
 from gsbcli.io.readers.tables.annotation import counts_up, is_annotation, set_annotation_aside
@@ -63,8 +64,10 @@ def from_grid(
     rows, columns = list(grid.rows.index), list(grid.columns.index)
     cell_keys = set(cell_columns(settings))
     rows_are_cells = bool(cell_keys & set(grid.rows.columns))
+    cytometer = FLOW if settings.cofactor else technique_of(columns, grid.rows.columns)
     if settings.content == "coordinates" or (
         settings.content == "auto"
+        and not cytometer
         and not settings.genes_in
         and (
             rows_are_cells or grid.corner is None or orientation.named_axes(columns) or rows[0] in known_cells
@@ -76,6 +79,8 @@ def from_grid(
         transposed = settings.genes_in == "rows"
     elif rows_are_cells or cell_keys & set(grid.columns.columns):
         transposed = not rows_are_cells
+    elif cytometer:
+        transposed = False
     else:
         transposed = orientation.genes_in_rows(
             path, grid.corner or "", rows, columns, known_cells, usually_genes_in_rows
@@ -84,7 +89,10 @@ def from_grid(
         warn(f"No column of {path} names its genes, so they are numbered.")
     obs, var = (grid.columns, grid.rows) if transposed else (grid.rows, grid.columns)
     adata = ad.AnnData((grid.values.T if transposed else grid.values).tocsr(), obs, var)
+    cytometer = FLOW if settings.cofactor else technique_of(adata.var_names, adata.obs.columns)
     adata = set_annotation_aside(adata, str(path), by_values=settings.assay != EVERY_FEATURE)
+    if cytometer:
+        adata.uns[keys.CYTOMETER] = cytometer
     adata.X = adata.X.astype(np.float32, copy=False)
     annotation = [*adata.obs.columns, *adata.var.columns]
     aside = f" Kept aside, as annotation: {listing(annotation)}." if annotation else ""
@@ -112,4 +120,5 @@ def _as_coordinates(grid: Grid, path: Path, settings: DataSettings) -> ad.AnnDat
         **{name: values[:, at] for at, name in enumerate(columns) if at not in axes}
     )
     note_choice(f"{path} is read as coordinates: {listing([columns[at] for at in axes], 6)}.")
-    return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]})
+    names = np.array(columns, object)[axes]
+    return ad.AnnData(obs=obs, obsm={keys.PCA: values[:, axes]}, uns={keys.AXES: names})

@@ -1,6 +1,6 @@
 # Writes the files beside it, from simulated values. Run it in this folder, once with SeuratObject 4 and
 # SingleCellExperiment (Debian: r-cran-seuratobject, r-bioc-singlecellexperiment) and once with
-# SeuratObject 5 (conda-forge: r-seuratobject):
+# SeuratObject 5 (conda-forge: r-seuratobject, r-arrow):
 #
 #     Rscript write.R
 #
@@ -110,6 +110,16 @@ if (packageVersion("SeuratObject") < "5") {
   # What CreateSeuratObject makes of Read10X's list.
   both <- list(`Gene Expression` = counts, `Antibody Capture` = tags(c("CD3", "CD4", "CD8")))
   saveRDS(CreateSeuratObject(both, meta.data = cells), "seurat5_antibody_layer.rds")
+  # Samples named like tags, a column from the arrow package, clock times, and a list nested 3,000 deep.
+  odd <- plain
+  odd[["RNA"]] <- split(odd[["RNA"]], rep(c("ctrl", "CRISPR_d2", "HTO-B"), 12))
+  arrow::write_parquet(cells["hours"], parquet <- tempfile())
+  odd@meta.data$hours <- arrow::read_parquet(parquet)$hours
+  odd$when <- as.POSIXct(rep(c("2024-03-29", "2024-04-02"), 18), tz = "Europe/Berlin")
+  odd@misc <- Reduce(function(inner, n) list(inner), 1:3000, list())
+  saveRDS(odd, "seurat5_odd.rds")
+  # What saveRDS makes of Bioconductor's DataFrame.
+  saveRDS(structure(list(), class = "DFrame", listData = as.list(cells), rownames = barcodes), "dframe.rds")
   # A stand-in for BPCells, whose layers hold only the name of a folder.
   setClass("MatrixDir", representation(dir = "character"))
   plain@assays$RNA@layers$counts <- new("MatrixDir", dir = "counts_on_disk")

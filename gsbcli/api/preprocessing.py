@@ -138,6 +138,8 @@ def preprocess(
     encoding: str | None = None,
     decimal: str | None = None,
     cofactor: float | None = None,
+    regress_out: str | Sequence[str] | None = None,
+    exclude_genes: FilePath | Sequence[str] | None = None,
     seed: int | None = None,
     threads: int | None = None,
     config: ConfigSource = None,
@@ -177,6 +179,11 @@ def preprocess(
         the batches from the embedding. It needs the `batch` extra (default: no correction).
     umap
         Also make a UMAP for figures, in `obsm["X_umap"]` (default: False).
+    regress_out
+        Columns of obs, such as cell-cycle scores or sex, whose effect is taken out of the components. `X`
+        stays as measured (default: none).
+    exclude_genes
+        A file that lists genes, or the names themselves, to keep out of the components (default: none).
     cofactor
         The values are cytometry's intensities, and become arcsinh(x / cofactor) (default: 5 for mass, 150 for
         flow and 6000 for spectral flow cytometry, where the channels' names show which it is).

@@ -1,6 +1,7 @@
 """Settings for reading cells and preprocessing them."""
 
 import codecs
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -63,6 +64,8 @@ class PreprocessSettings(Section):
     target_sum: Positive | None = None
     n_top_genes: Count = 4000
     n_components: Count = 30
+    exclude_genes: str | list[str] | None = None  # a file, or the names
+    regress_out: tuple[str, ...] = ()
     batch_key: str | None = None
     umap: bool = False
     stream: Literal["auto", "always", "never"] = "auto"
@@ -76,6 +79,9 @@ class PreprocessSettings(Section):
         if self.scheduler and self.stream == "never":
             raise ValueError("`scheduler=` works by streaming, but `stream=` is 'never'")
         return self
+
+    def named_files(self) -> list[Path]:
+        return [Path(name) for name in (self.metadata, self.exclude_genes) if name and isinstance(name, str)]
 
 
 class InputSettings(Section):

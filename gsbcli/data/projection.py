@@ -26,6 +26,12 @@ class Projection:
     batch_names: np.ndarray | None = None
     batch_shifts: np.ndarray | None = None
     cofactor: float | None = None  # cytometry: the expression is arcsinh(intensity / cofactor)
+    # What was regressed out, by term: its obs column, its category ("" for numbers), its mean, and how far
+    # one unit of it had moved the coordinates.
+    covariate_keys: np.ndarray | None = None
+    covariate_levels: np.ndarray | None = None
+    covariate_means: np.ndarray | None = None
+    covariate_slopes: np.ndarray | None = None
 
     def encode(self, expression: Any) -> np.ndarray:
         """`expression` is cells × `genes`, dense or sparse."""
@@ -43,8 +49,10 @@ class Projection:
     def first(self, n_dims: int) -> "Projection":
         if self.loadings is None:
             return self
-        shifts = None if self.batch_shifts is None else self.batch_shifts[:, :n_dims]
-        return replace(self, loadings=self.loadings[:, :n_dims], batch_shifts=shifts)
+        shifts, slopes = (
+            None if one is None else one[:, :n_dims] for one in (self.batch_shifts, self.covariate_slopes)
+        )
+        return replace(self, loadings=self.loadings[:, :n_dims], batch_shifts=shifts, covariate_slopes=slopes)
 
     @property
     def mark(self) -> list[float]:
@@ -70,6 +78,10 @@ class Projection:
             "batch_names": self.batch_names,
             "batch_shifts": self.batch_shifts,
             "cofactor": self.cofactor,
+            "covariate_keys": self.covariate_keys,
+            "covariate_levels": self.covariate_levels,
+            "covariate_means": self.covariate_means,
+            "covariate_slopes": self.covariate_slopes,
         }
         return {key: value for key, value in stored.items() if value is not None}
 
@@ -90,4 +102,8 @@ class Projection:
             batch_names=stored.get("batch_names"),
             batch_shifts=stored.get("batch_shifts"),
             cofactor=stored.get("cofactor"),
+            covariate_keys=stored.get("covariate_keys"),
+            covariate_levels=stored.get("covariate_levels"),
+            covariate_means=stored.get("covariate_means"),
+            covariate_slopes=stored.get("covariate_slopes"),
         )

@@ -40,6 +40,13 @@ def import_harmony() -> ModuleType:
     return import_extra("harmonypy", "batch", "`batch_key=`")
 
 
+def strata_of(times: np.ndarray, conditions: pd.Categorical | None) -> np.ndarray:
+    """A code for each cell's time and condition."""
+    codes = np.unique(times, return_inverse=True)[1]
+    pairs = codes if conditions is None else conditions.codes.astype(int) * len(times) + codes
+    return np.unique(pairs, return_inverse=True)[1]
+
+
 def batch_design(
     key: str, batches: pd.Categorical, times: np.ndarray, conditions: pd.Categorical | None
 ) -> BatchDesign | None:
@@ -51,8 +58,7 @@ def batch_design(
         warn(f"`batch_key={key!r}` has the one value {batches.categories[0]!r}, so nothing is corrected.")
         return None
     time_codes = np.unique(times, return_inverse=True)[1]
-    pairs = time_codes if conditions is None else conditions.codes.astype(int) * len(times) + time_codes
-    strata = np.unique(pairs, return_inverse=True)[1]
+    strata = strata_of(times, conditions)
     compared = _compared(strata, batches.codes)
     if not compared.any():
         what = "condition" if _compared(time_codes, batches.codes).any() else "time"

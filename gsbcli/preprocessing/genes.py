@@ -16,6 +16,7 @@ from gsbcli.log import logger
 from gsbcli.parallel import thread_count
 from gsbcli.preprocessing.batches import BatchDesign, correct_batches
 from gsbcli.preprocessing.content import UNLOGGED, WITHOUT_DEPTH, arcsinh, median_total, normalise_and_log
+from gsbcli.preprocessing.covariates import Covariates, regress
 from gsbcli.preprocessing.input_checks import check_spread
 from gsbcli.preprocessing.pca import pointed, principal_components
 from gsbcli.preprocessing.qc import detected_genes
@@ -44,11 +45,15 @@ class Components:
 
 
 def prepare_genes(
-    expression: Expression, cells: np.ndarray, design: BatchDesign | None, settings: PreprocessSettings
+    expression: Expression,
+    cells: np.ndarray,
+    excluded: np.ndarray,
+    design: BatchDesign | None,
+    settings: PreprocessSettings,
 ) -> Genes:
     """Filter the genes, normalise, take the log where none was taken, and mark the variable ones.
 
-    The matrix of `expression` is used up.
+    The `excluded` genes are never marked. The matrix of `expression` is used up.
     """
     content, scaled = expression.content, expression.content.kind in WITHOUT_DEPTH
     if settings.target_sum and content.kind not in UNLOGGED:
@@ -64,7 +69,7 @@ def prepare_genes(
     else:
         logged, target_sum = matrix, content.total if content.base == np.e else None
     moments, by_batch = gene_moments(logged, design.batches.codes if design else None, bool(target_sum))
-    variable = variable_genes(moments, by_batch, settings.n_top_genes, scaled)
+    variable = variable_genes(moments, by_batch, settings.n_top_genes, scaled, excluded[kept])
     var[keys.VARIABLE] = np.isin(np.arange(len(var)), variable)
     logger.info(
         f"Kept {len(var):,} of {len(expression.var):,} genes (seen in at least {settings.min_cells} cells); "
@@ -81,8 +86,10 @@ def prepare_genes(
     return Genes(logged, matrix if content.kind == "counts" else None, var, n_cells / cells.sum(), identity)
 
 
-def embed(genes: Genes, wanted: int, design: BatchDesign | None, runtime: Runtime) -> Components:
-    """PCA of the variable genes, without the differences between batches."""
+def embed(
+    genes: Genes, wanted: int, design: BatchDesign | None, covariates: Covariates | None, runtime: Runtime
+) -> Components:
+    """PCA of the variable genes, without the covariates and the differences between batches."""
     variable, whole = np.flatnonzero(genes.var[keys.VARIABLE]), genes.identity
     most = min(genes.logged.shape[0] - 1, len(variable))
     if most < wanted:
@@ -92,12 +99,30 @@ def embed(genes: Genes, wanted: int, design: BatchDesign | None, runtime: Runtim
         )
     spare = min(len(design.batches.categories) - 1, wanted) if design else 0  # which batches may take up
     mean, count = whole.mean[variable], min(wanted + spare, most)
+    regression = regress(genes.logged, variable, covariates) if covariates else None
     coordinates, axes = principal_components(
-        genes.logged, variable, mean, genes.fill[variable], count, runtime.seed, thread_count(runtime.threads)
+        genes.logged,
+        variable,
+        mean,
+        genes.fill[variable],
+        count,
+        runtime.seed,
+        thread_count(runtime.threads),
+        regression.factors() if regression else None,
     )
     projection = replace(
         whole, genes=whole.genes[variable], mean=mean, std=whole.std[variable], loadings=axes
     )
+    if covariates and regression:
+        slopes = regression.slopes @ axes
+        coordinates -= covariates.values @ slopes
+        projection = replace(
+            projection,
+            covariate_keys=covariates.keys,
+            covariate_levels=covariates.levels,
+            covariate_means=covariates.means,
+            covariate_slopes=slopes,
+        )
     components = Components(coordinates, projection)
     if design:
         components = _without_batches(components, design, wanted, runtime)
@@ -113,12 +138,13 @@ def _without_batches(components: Components, design: BatchDesign, count: int, ru
     shift, batch_shifts = correct_batches(components.coordinates, design, runtime)
     corrected, axes = components.coordinates + shift, np.asarray(components.projection.loadings)
     loadings = pointed(axes @ np.linalg.eigh(corrected.T @ corrected)[1][:, ::-1][:, :count])
-    rotation = axes.T @ loadings
+    rotation, slopes = axes.T @ loadings, components.projection.covariate_slopes
     projection = replace(
         components.projection,
         loadings=loadings,
         batch_key=design.key,
         batch_names=np.asarray(design.batches.categories, dtype=object),
         batch_shifts=batch_shifts @ rotation,
+        covariate_slopes=None if slopes is None else slopes @ rotation,
     )
     return Components(corrected @ rotation, projection, shift @ rotation)

@@ -6,7 +6,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from gsbcli.config.inputs import DataSettings, InputSettings
+from gsbcli.config.inputs import DataSettings, InputSettings, PreprocessSettings
 from gsbcli.data import keys
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.io.cells import labels_of
@@ -35,6 +35,15 @@ def check_steps(settings: InputSettings) -> None:
         raise UsageError(f"`umap=True` needs principal components or a latent space, not `use_rep={rep}`.")
     if steps.batch_key:
         import_harmony()
+
+
+def check_own_pca(kept_embedding: str | None, steps: PreprocessSettings) -> None:
+    for name in ("regress_out", "exclude_genes"):
+        if kept_embedding and getattr(steps, name):
+            raise UsageError(
+                f"`{name}=` changes the principal components that gsb computes from genes, so it cannot go "
+                f"with a ready embedding (`use_rep={kept_embedding}`)."
+            )
 
 
 def check_columns(obs: pd.DataFrame, settings: InputSettings) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gsbcli.config.inputs import DataSettings
+from gsbcli.config.inputs import DataSettings, PreprocessSettings
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing
@@ -17,6 +17,8 @@ from gsbcli.io.readers.content import DESCRIPTIONS, unlogged
 from gsbcli.io.readers.expression import Expression, find_expression
 from gsbcli.log import logger, warn
 from gsbcli.preprocessing.content import UNLOGGED, arcsinh, normalise_and_log
+from gsbcli.preprocessing.covariates import covariate_shift
+from gsbcli.preprocessing.qc import MEASURES, measure_cells
 
 _FEWEST_SHARED = 0.5
 # Logged cells whose total is this near the model's (in log) were normalised as it was. The total is only
@@ -26,15 +28,18 @@ _SAME_TOTAL, _SAME_ESTIMATED_TOTAL = 0.01, 0.1
 
 def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings) -> np.ndarray:
     """Cells × dimensions. Genes are aligned by name, and those that are missing take their fitted mean."""
+    obs = adata.obs
     if _made_with(adata, projection):
-        var, logged = adata.var, as_rows(adata.X)
-        positions = _align(var, projection)
+        logged, positions = as_rows(adata.X), _align(adata.var, projection)
     else:
         data = data.model_copy(update={"cofactor": projection.cofactor})
         expression = find_expression(adata, data, "the new cells")
         logger.info(f"The new cells have {DESCRIPTIONS[expression.content.kind]} in {expression.source}.")
         positions = _align(expression.var, projection)
         _warn_of_empty(select(expression.matrix, genes=positions[positions >= 0]), adata.obs_names)
+        if projection.covariate_keys is not None and set(projection.covariate_keys) & set(MEASURES):
+            measures = measure_cells(expression, PreprocessSettings())
+            obs = obs.assign(**{name: measures[name].to_numpy() for name in measures if name not in obs})
         logged = _as_in_training(expression, projection)
     found = positions >= 0
     shared = select(logged, genes=positions[found])
@@ -44,6 +49,7 @@ def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings)
         return coordinates
     loadings = projection.loadings[found]
     coordinates = shared @ loadings - projection.mean[found] @ loadings
+    coordinates += covariate_shift(obs, projection)
     return np.asarray(coordinates + _batch_shift(adata, projection), np.float32)
 
 

@@ -30,14 +30,19 @@ def principal_components(
     n_components: int,
     seed: int,
     threads: int,
+    taken: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The coordinates and the axes of the columns `genes`, each with its `mean` and `fill`ed share."""
+    """The coordinates and the axes of the columns `genes`, each with its `mean` and `fill`ed share.
+
+    The axes are found after `left.T @ right`, of the pair `taken`, is taken from the sums of products.
+    """
     n_cells, n_genes, mean = matrix.shape[0], len(genes), mean.astype(np.float32)
+    left, right = taken or (np.zeros((0, n_genes), np.float32),) * 2
     whole = n_genes <= max(_FEW_GENES, 4 * n_components)
     quicker = (n_cells + n_genes) * n_genes**2 < _FLOPS_PER_VALUE * n_cells * fill.sum()
     if not (is_lazy(matrix) or whole or quicker):
         blocks = over_rows(matrix, partial(_columns, genes=genes), scale=2)
-        axes = pointed(_axes_through_cells(blocks, mean, n_components, seed, threads))
+        axes = pointed(_axes_through_cells(blocks, mean, (left, right), n_components, seed, threads))
         return np.concatenate([_project(block, mean, axes) for block in blocks]), axes
     matrix = select(matrix, genes=genes)
     common = fill > _FILL_FOR_DENSE
@@ -45,8 +50,11 @@ def principal_components(
     covariance = sum_over_rows(matrix, products, scale=8)
     rare_mean = mean[~common]
     covariance[common.sum() :, common.sum() :] -= np.outer(n_cells * rare_mean, rare_mean)
+    order = np.argsort(~common, kind="stable")
+    if taken:
+        covariance -= left[:, order].T @ right[:, order]
     axes = np.empty((n_genes, n_components), np.float32)
-    axes[np.argsort(~common, kind="stable")] = (
+    axes[order] = (
         linalg.eigh(covariance.astype(np.float64), driver="evd")[1][:, : -n_components - 1 : -1]
         if whole
         else _lanczos(covariance.dot, n_genes, n_components, seed)
@@ -76,7 +84,12 @@ def _lanczos(product: Callable[[np.ndarray], np.ndarray], size: int, count: int,
 
 
 def _axes_through_cells(
-    blocks: list[sparse.csr_matrix], mean: np.ndarray, count: int, seed: int, threads: int
+    blocks: list[sparse.csr_matrix],
+    mean: np.ndarray,
+    taken: tuple[np.ndarray, np.ndarray],
+    count: int,
+    seed: int,
+    threads: int,
 ) -> np.ndarray:
     pairs = [(block, block.T) for block in blocks]
 
@@ -86,7 +99,7 @@ def _axes_through_cells(
             return pair[1] @ scores - scores.sum() * mean
 
         centre = mean @ vector
-        return np.sum(list(pool.map(there_and_back, pairs)), axis=0)
+        return np.sum(list(pool.map(there_and_back, pairs)), axis=0) - taken[0].T @ (taken[1] @ vector)
 
     with workers(threads) as pool:
         return _lanczos(product, len(mean), count, seed)

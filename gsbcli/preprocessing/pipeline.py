@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import anndata as ad
@@ -20,11 +21,13 @@ from gsbcli.io.embeddings import coordinates_of, with_coordinates
 from gsbcli.io.readers.blocks import block_threads
 from gsbcli.io.readers.content import DESCRIPTIONS
 from gsbcli.io.readers.expression import Expression, find_expression, has_genes
+from gsbcli.io.readers.gene_lists import find_genes, read_gene_list
 from gsbcli.io.times.column import read_times
 from gsbcli.log import logger, note_choice, warn
 from gsbcli.parallel import thread_count
 from gsbcli.preprocessing import input_checks, qc, qc_summary
-from gsbcli.preprocessing.batches import BatchDesign, batch_design, correct_batches
+from gsbcli.preprocessing.batches import BatchDesign, batch_design, correct_batches, strata_of
+from gsbcli.preprocessing.covariates import Covariates, covariates_of
 from gsbcli.preprocessing.droplets import find_droplets
 from gsbcli.preprocessing.genes import Genes, embed, prepare_genes
 from gsbcli.preprocessing.umap_layout import umap_of
@@ -48,6 +51,7 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
     input_checks.check_times(times)
     input_checks.check_columns(adata.obs, settings)
     kept_embedding = input_checks.embedding_to_keep(adata, data, has_genes(adata))
+    input_checks.check_own_pca(kept_embedding, steps)
     if kept_embedding and kept_embedding != keys.EXPRESSION:
         given = coordinates_of(adata, kept_embedding, n_dims, used=False)
         times = np.where(with_coordinates(given, times, adata.obs_names, kept_embedding), times, np.nan)
@@ -71,10 +75,11 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
     parts["uns"][keys.PREPROCESSING] = summary
     design = _batches(parts["obs"], settings)
     if expression:
-        genes = prepare_genes(expression, keep, design, steps)
+        covariates = _covariates(parts["obs"], settings)
+        genes = prepare_genes(expression, keep, _excluded(expression.var, settings), design, steps)
         _add_genes(parts, genes, as_embedding=kept_embedding == keys.EXPRESSION)
         if kept_embedding is None:
-            _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, runtime)
+            _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, covariates, runtime)
     cells, rep = ad.AnnData(**parts), kept_embedding or keys.PCA
     if design and kept_embedding:
         shift, _ = correct_batches(coordinates := coordinates_of(cells, rep, n_dims), design, runtime)
@@ -141,11 +146,27 @@ def _batches(obs: pd.DataFrame, settings: InputSettings) -> BatchDesign | None:
     return batch_design(str(key), batches, obs[keys.TIME].to_numpy(), conditions)
 
 
+def _covariates(obs: pd.DataFrame, settings: InputSettings) -> Covariates | None:
+    if not (names := settings.preprocess.regress_out):
+        return None
+    conditions = labels_of(obs, settings.data.condition_key, "condition_key")
+    return covariates_of(obs, names, strata_of(obs[keys.TIME].to_numpy(), conditions))
+
+
+def _excluded(var: pd.DataFrame, settings: InputSettings) -> np.ndarray:
+    if not (given := settings.preprocess.exclude_genes):
+        return np.zeros(len(var), bool)
+    names = read_gene_list(Path(given), settings.data.encoding) if isinstance(given, str) else given
+    excluded = find_genes(names, var, "`exclude_genes=`")
+    logger.info(f"{excluded.sum():,} genes are left out of the embedding.")
+    return excluded
+
+
 def _annotations(
     adata: ad.AnnData, times: np.ndarray, measures: pd.DataFrame, keep: np.ndarray
 ) -> dict[str, Any]:
     """obs, obsm and uns of the cells to keep."""
-    obs = adata.obs.drop(columns=[keys.TOTAL_COUNTS, keys.N_GENES, keys.MITO_PERCENT], errors="ignore")
+    obs = adata.obs.drop(columns=list(qc.MEASURES), errors="ignore")
     obs.index = unique_names(obs.index, "cell")
     obs = obs.assign(**{keys.TIME: times}, **{name: measures[name].to_numpy() for name in measures})[keep]
     obsm = {}
@@ -165,9 +186,14 @@ def _add_genes(parts: dict[str, Any], genes: Genes, as_embedding: bool) -> None:
 
 
 def _add_components(
-    parts: dict[str, Any], genes: Genes, count: int, design: BatchDesign | None, runtime: Runtime
+    parts: dict[str, Any],
+    genes: Genes,
+    count: int,
+    design: BatchDesign | None,
+    covariates: Covariates | None,
+    runtime: Runtime,
 ) -> None:
-    components, obsm, uns = embed(genes, count, design, runtime), parts["obsm"], parts["uns"]
+    components, obsm, uns = embed(genes, count, design, covariates, runtime), parts["obsm"], parts["uns"]
     obsm[keys.PCA], uns[keys.PROJECTION] = components.coordinates, components.projection.to_uns()
     uns[keys.PREPROCESSING]["variance_ratio"] = components.variance_ratio
     obsm.pop(keys.BATCH_SHIFT, None)  # of an earlier run

@@ -17,6 +17,7 @@ from gsbcli.log import note_choice
 from gsbcli.preprocessing.content import WITHOUT_DEPTH
 
 RULES = ("empty", "low_counts", "high_counts", "few_genes", "high_mito")
+MEASURES = (keys.TOTAL_COUNTS, keys.N_GENES, keys.MITO_PERCENT)
 _FEWEST_TO_ADAPT = 20  # cells; a spread measured on fewer is mostly noise
 _MAD_TO_SD = 1.4826
 # Where cells are very alike the spread is tiny, and these keep sound cells from being called outliers.
@@ -96,8 +97,7 @@ def judge_cells(
         group = measures.iloc[cells]
         thresholds = _thresholds(group[~droplets[cells]], settings)
         total, n_genes, mito = (
-            group[name].to_numpy() if name in group else np.full(len(cells), np.nan)
-            for name in (keys.TOTAL_COUNTS, keys.N_GENES, keys.MITO_PERCENT)
+            group[name].to_numpy() if name in group else np.full(len(cells), np.nan) for name in MEASURES
         )
         failures = (
             (n_genes == 0) | empty[cells],

@@ -52,27 +52,33 @@ def _moments(sums: np.ndarray, n: int) -> GeneMoments:
     return GeneMoments(mean, np.maximum(square - mean**2, 0) * n / (n - 1), unlogged_mean)
 
 
-def variable_genes(whole: GeneMoments, batches: list[GeneMoments], n_top: int, scaled: bool) -> np.ndarray:
+def variable_genes(
+    whole: GeneMoments,
+    batches: list[GeneMoments],
+    n_top: int,
+    scaled: bool,
+    excluded: np.ndarray | np.bool_ = np.False_,
+) -> np.ndarray:
     """The positions of the `n_top` most variable genes, in their own order.
 
     With batches, those that are among the top in most batches come first, and then the higher mean score.
     """
-    varying = _varying(whole)
+    varying = _varying(whole, excluded)
     if len(varying) < 2:
         raise GsbError("Fewer than two genes vary between the cells, so there is nothing to embed.")
     if len(varying) <= n_top:
         return varying
     votes, total = np.zeros((2, len(whole.mean)))
     for moments in batches if len(batches) > 1 else [whole]:
-        own = _varying(moments)
+        own = _varying(moments, excluded)
         scores = _scores(moments.mean[own], moments.variance[own], scaled)
         votes[own[np.argsort(-scores, kind="stable")[:n_top]]] += 1
         total[own] += scores
     return np.sort(varying[np.lexsort((-total[varying], -votes[varying]))[:n_top]])
 
 
-def _varying(moments: GeneMoments) -> np.ndarray:
-    return np.flatnonzero(moments.variance > 1e-12 * moments.mean**2)
+def _varying(moments: GeneMoments, excluded: np.ndarray | np.bool_) -> np.ndarray:
+    return np.flatnonzero((moments.variance > 1e-12 * moments.mean**2) & ~excluded)
 
 
 def _scores(mean: np.ndarray, variance: np.ndarray, scaled: bool) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Flags for reading cells and their times, and for preprocessing them."""
 
-from gsbcli.cli.command import Flag, commas, pairs
+from gsbcli.cli.command import Flag, all_commas, commas, pairs
 
 LABEL_KEY = Flag("--label-key", "data.label_key", str, "The obs column with cell labels.", "COL")
 CONDITION_KEY = Flag(
@@ -66,6 +66,15 @@ _STEP_FLAGS = (
     Flag("--target-sum", "preprocess.target_sum", float, "A cell's total.  [default: the median]", "N"),
     Flag("--n-top-genes", "preprocess.n_top_genes", int, "Variable genes.  [default: 4000]", "N"),
     Flag("--n-components", "preprocess.n_components", int, "Principal components.  [default: 30]", "N"),
+    Flag("--exclude-genes", "preprocess.exclude_genes", str, "Genes to keep out of the embedding.", "FILE"),
+    Flag(
+        "--regress-out",
+        "preprocess.regress_out",
+        list[str],
+        "The obs columns to take out of the embedding.",
+        "COL,COL",
+        all_commas,
+    ),
     Flag("--batch-key", "preprocess.batch_key", str, "The obs column with batches to correct.", "COL"),
     Flag("--umap", "preprocess.umap", bool, "Also make a UMAP, for figures."),
     Flag("--stream", "preprocess.stream", str, "Work in chunks, through Dask.", "auto|always|never"),

@@ -55,9 +55,7 @@ def input_paths(paths: list[Path], settings: InputSettings) -> list[Path]:
             with silenced():
                 matrices = find_matrices(sample.path, settings.data).values()
             found += [path for files in matrices for path in files.paths]
-    if settings.preprocess.metadata:
-        found.append(Path(settings.preprocess.metadata))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *settings.preprocess.named_files()]))
 
 
 def _read_all(

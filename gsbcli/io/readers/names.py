@@ -86,12 +86,12 @@ def with_annotation_of(var: pd.DataFrame, raw: pd.DataFrame) -> pd.DataFrame:
         raw = raw.drop(columns="_index").set_axis(
             pd.Index(raw["_index"].astype(str).to_numpy(), dtype=object)
         )
-    known, names = var.select_dtypes(exclude=["number", "bool"]), _without_versions(raw.index)
+    known, names = var.select_dtypes(exclude=["number", "bool"]), without_versions(raw.index)
     lacks_symbols = _are_ids(_some(names)) and symbol_column(raw) is None
     if has_symbols := lacks_symbols and not _are_ids(_some(var.index)):
         known = known.assign(gene_symbols=var.index)
     choices = [var.index, *(known[name] for name in known if lacks_symbols)]
-    key = max(map(_without_versions, choices), key=lambda choice: names.isin(choice).sum())
+    key = max(map(without_versions, choices), key=lambda choice: names.isin(choice).sum())
     numbered = len(raw) == len(var) and list(names) == list(map(str, range(len(var))))
     if not (numbered or key.equals(names)):
         known = known.set_axis(key)[~key.duplicated()].reindex(names)
@@ -104,7 +104,7 @@ def with_annotation_of(var: pd.DataFrame, raw: pd.DataFrame) -> pd.DataFrame:
     return raw.assign(**{name: known[name].array for name in known if name not in raw})
 
 
-def _without_versions(names: pd.Series | pd.Index) -> pd.Index:
+def without_versions(names: pd.Series | pd.Index) -> pd.Index:
     return pd.Index(np.asarray(names, object)).astype(str).str.replace(r"^(ENS\w+)\.\d+$", r"\1", regex=True)
 
 

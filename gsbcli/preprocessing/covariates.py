@@ -35,16 +35,24 @@ class Covariates:
 class Regression:
     """The residuals are expression − mean − values @ slopes. They are dense, and so are never formed."""
 
-    values: np.ndarray
+    covariates: Covariates
     slopes: np.ndarray  # terms × genes
     products: np.ndarray  # terms × genes: values.T @ expression
 
-    def factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """`left.T @ right` is what the regression takes from the genes' sums of products."""
-        half = self.products - (self.values.T @ self.values) @ self.slopes / 2
-        return np.vstack([half, self.slopes]).astype(np.float32), np.vstack([self.slopes, half]).astype(
-            np.float32
-        )
+    def factors(self, genes: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """`left.T @ right` is what the regression takes from the sums of products of `genes`."""
+        values, slopes = self.covariates.values, self.slopes[:, genes]
+        half = self.products[:, genes] - (values.T @ values) @ slopes / 2
+        return np.vstack([half, slopes], dtype=np.float32), np.vstack([slopes, half], dtype=np.float32)
+
+    def mostly_explained(self, variances: np.ndarray) -> np.ndarray:
+        """Such genes are better left out whole: what a straight line leaves of them is bends and noise.
+
+        None are marked where most would be, as by a cell's size in cytometry.
+        """
+        taken = np.einsum("tg,tg->g", *self.factors(slice(None))) / (len(self.covariates.values) - 1)
+        marked = taken > variances / 2
+        return marked & (marked.mean() < 0.5)
 
 
 def covariates_of(obs: pd.DataFrame, names: tuple[str, ...], strata: np.ndarray) -> Covariates:
@@ -80,9 +88,9 @@ def covariates_of(obs: pd.DataFrame, names: tuple[str, ...], strata: np.ndarray)
     return Covariates(keys, levels, values.mean(axis=0), values - values.mean(axis=0), weights)
 
 
-def regress(matrix: Matrix, genes: np.ndarray, covariates: Covariates) -> Regression:
+def regress(matrix: Matrix, covariates: Covariates) -> Regression:
     sums = sum_over_rows(matrix, _weighted_sums, np.hstack([covariates.weights, covariates.values]))
-    return Regression(covariates.values, *np.split(sums[:, genes], 2))
+    return Regression(covariates, *np.split(sums, 2))
 
 
 def covariate_shift(obs: pd.DataFrame, projection: Projection) -> np.ndarray | float:

@@ -9,14 +9,14 @@ from gsbcli.config.inputs import PreprocessSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.projection import Projection
-from gsbcli.errors import UsageError
+from gsbcli.errors import UsageError, listing
 from gsbcli.io.readers.blocks import Matrix, select
 from gsbcli.io.readers.expression import Expression
-from gsbcli.log import logger
+from gsbcli.log import logger, note_choice
 from gsbcli.parallel import thread_count
 from gsbcli.preprocessing.batches import BatchDesign, correct_batches
 from gsbcli.preprocessing.content import UNLOGGED, WITHOUT_DEPTH, arcsinh, median_total, normalise_and_log
-from gsbcli.preprocessing.covariates import Covariates, regress
+from gsbcli.preprocessing.covariates import Covariates, Regression, regress
 from gsbcli.preprocessing.input_checks import check_spread
 from gsbcli.preprocessing.pca import pointed, principal_components
 from gsbcli.preprocessing.qc import detected_genes
@@ -30,6 +30,7 @@ class Genes:
     var: pd.DataFrame
     fill: np.ndarray  # the share of cells that show each gene
     identity: Projection  # over all genes, without loadings
+    regression: Regression | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def prepare_genes(
     expression: Expression,
     cells: np.ndarray,
     excluded: np.ndarray,
+    covariates: Covariates | None,
     design: BatchDesign | None,
     settings: PreprocessSettings,
 ) -> Genes:
@@ -69,7 +71,14 @@ def prepare_genes(
     else:
         logged, target_sum = matrix, content.total if content.base == np.e else None
     moments, by_batch = gene_moments(logged, design.batches.codes if design else None, bool(target_sum))
-    variable = variable_genes(moments, by_batch, settings.n_top_genes, scaled, excluded[kept])
+    regression, excluded = regress(logged, covariates) if covariates else None, excluded[kept]
+    if regression and (explained := regression.mostly_explained(moments.variance) & ~excluded).any():
+        note_choice(
+            f"{explained.sum():,} gene(s) mostly follow what is regressed out, and are left out of the "
+            f"embedding: {listing(var.index[explained], 4)}."
+        )
+        excluded |= explained
+    variable = variable_genes(moments, by_batch, settings.n_top_genes, scaled, excluded)
     var[keys.VARIABLE] = np.isin(np.arange(len(var)), variable)
     logger.info(
         f"Kept {len(var):,} of {len(expression.var):,} genes (seen in at least {settings.min_cells} cells); "
@@ -83,12 +92,12 @@ def prepare_genes(
     if target_sum:
         shares = moments.unlogged_mean / target_sum
         identity = replace(identity, target_sum=target_sum, total_genes=names, total_shares=shares)
-    return Genes(logged, matrix if content.kind == "counts" else None, var, n_cells / cells.sum(), identity)
+    return Genes(
+        logged, matrix if content.kind == "counts" else None, var, n_cells / cells.sum(), identity, regression
+    )
 
 
-def embed(
-    genes: Genes, wanted: int, design: BatchDesign | None, covariates: Covariates | None, runtime: Runtime
-) -> Components:
+def embed(genes: Genes, wanted: int, design: BatchDesign | None, runtime: Runtime) -> Components:
     """PCA of the variable genes, without the covariates and the differences between batches."""
     variable, whole = np.flatnonzero(genes.var[keys.VARIABLE]), genes.identity
     most = min(genes.logged.shape[0] - 1, len(variable))
@@ -99,7 +108,7 @@ def embed(
         )
     spare = min(len(design.batches.categories) - 1, wanted) if design else 0  # which batches may take up
     mean, count = whole.mean[variable], min(wanted + spare, most)
-    regression = regress(genes.logged, variable, covariates) if covariates else None
+    regression = genes.regression
     coordinates, axes = principal_components(
         genes.logged,
         variable,
@@ -108,13 +117,13 @@ def embed(
         count,
         runtime.seed,
         thread_count(runtime.threads),
-        regression.factors() if regression else None,
+        regression.factors(variable) if regression else None,
     )
     projection = replace(
         whole, genes=whole.genes[variable], mean=mean, std=whole.std[variable], loadings=axes
     )
-    if covariates and regression:
-        slopes = regression.slopes @ axes
+    if regression:
+        covariates, slopes = regression.covariates, regression.slopes[:, variable] @ axes
         coordinates -= covariates.values @ slopes
         projection = replace(
             projection,

@@ -76,10 +76,12 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
     design = _batches(parts["obs"], settings)
     if expression:
         covariates = _covariates(parts["obs"], settings)
-        genes = prepare_genes(expression, keep, _excluded(expression.var, settings), design, steps)
+        genes = prepare_genes(
+            expression, keep, _excluded(expression.var, settings), covariates, design, steps
+        )
         _add_genes(parts, genes, as_embedding=kept_embedding == keys.EXPRESSION)
         if kept_embedding is None:
-            _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, covariates, runtime)
+            _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, runtime)
     cells, rep = ad.AnnData(**parts), kept_embedding or keys.PCA
     if design and kept_embedding:
         shift, _ = correct_batches(coordinates := coordinates_of(cells, rep, n_dims), design, runtime)
@@ -186,14 +188,9 @@ def _add_genes(parts: dict[str, Any], genes: Genes, as_embedding: bool) -> None:
 
 
 def _add_components(
-    parts: dict[str, Any],
-    genes: Genes,
-    count: int,
-    design: BatchDesign | None,
-    covariates: Covariates | None,
-    runtime: Runtime,
+    parts: dict[str, Any], genes: Genes, count: int, design: BatchDesign | None, runtime: Runtime
 ) -> None:
-    components, obsm, uns = embed(genes, count, design, covariates, runtime), parts["obsm"], parts["uns"]
+    components, obsm, uns = embed(genes, count, design, runtime), parts["obsm"], parts["uns"]
     obsm[keys.PCA], uns[keys.PROJECTION] = components.coordinates, components.projection.to_uns()
     uns[keys.PREPROCESSING]["variance_ratio"] = components.variance_ratio
     obsm.pop(keys.BATCH_SHIFT, None)  # of an earlier run

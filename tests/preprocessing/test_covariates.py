@@ -48,6 +48,9 @@ def test_the_components_are_those_of_the_residuals(cycling, monkeypatch, tmp_pat
         :2
     ]
     residuals = logged - terms @ slopes
+    variable = cells.var["highly_variable"].to_numpy()
+    assert list(variable) == list(residuals.var(axis=0) > logged.var(axis=0) / 2) and not variable.all()
+    residuals = residuals[:, variable]
     u, s, _ = np.linalg.svd(residuals - residuals.mean(axis=0), full_matrices=False)
     np.testing.assert_allclose(np.abs(cells.obsm["X_pca"]), np.abs(u[:, :4] * s[:4]), atol=0.02)
     assert abs(np.corrcoef(cells.obsm["X_pca"][:, 0], obs["day"])[0, 1]) > 0.9
@@ -83,7 +86,8 @@ def test_excluded_genes_stay_measured_but_shape_nothing(preprocess, cycling, tmp
     cells = preprocess(
         cycling, "--exclude-genes", tmp_path / "cycle.txt", "--regress-out", "sex,gsb_n_genes,score"
     )
-    assert list(cells.uns["gsb_projection"]["genes"]) == list(cycling.var_names[20:])
+    assert list(cells.uns["gsb_projection"]["genes"]) == list(cells.var_names[cells.var["highly_variable"]])
+    assert not cells.var["highly_variable"][:20].any() and cells.var["highly_variable"][20:30].all()
     assert cells.n_vars == 50 and "'Absent'" in preprocess.err
     assert run(cycling, exclude_genes=cycling.var_names[:20]).var["highly_variable"].sum() == 30
     config = {"preprocess": {"exclude_genes": str(tmp_path / "cycle.txt")}}

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
+from gsbcli.errors import GsbError
 from gsbcli.parallel import in_threads
 
 Matrix = Any  # a float32 CSR matrix, or a Dask array of them
@@ -45,6 +46,7 @@ def as_rows(matrix: Any) -> Matrix:
         matrix = matrix.to_memory()
     if not sparse.issparse(matrix):
         return _from_dense(np.atleast_2d(np.asarray(matrix)))
+    _check_indices(matrix)
     rows = sparse.csr_matrix(matrix)
     rows = with_values(rows, rows.data.astype(np.float32, copy=False))
     if not (rows.has_canonical_format and rows.data.all()):
@@ -52,6 +54,17 @@ def as_rows(matrix: Any) -> Matrix:
         rows.sum_duplicates()
         rows.eliminate_zeros()
     return rows
+
+
+def _check_indices(matrix: Any) -> None:
+    """SciPy trusts them, and damaged ones would crash the process."""
+    if matrix.format in ("csr", "csc") and len(matrix.indices):
+        width = matrix.shape[matrix.format == "csr"]
+        unsigned = matrix.indices.view(
+            f"u{matrix.indices.itemsize}"
+        )  # so that one pass finds negative ones too
+        if unsigned.max() >= width or (np.diff(matrix.indptr) < 0).any():
+            raise GsbError("A sparse matrix has indices outside its shape, so its file is damaged.")
 
 
 def with_values(block: sparse.csr_matrix, values: np.ndarray) -> sparse.csr_matrix:

@@ -140,3 +140,11 @@ def test_swollen_files_are_refused_under_a_cap_on_memory(tmp_path):
     said = subprocess.run([sys.executable, "-c", code, *paths], capture_output=True, text=True, check=True)
     lines = pd.Series(said.stdout.splitlines(), paths)
     assert all(path in line and "limit" in line for path, line in lines.items()), lines
+
+
+@pytest.mark.parametrize("index", [-5, 10**6])
+def test_sparse_indices_outside_the_matrix(preprocess, counts, index):
+    path = preprocess.write(counts)
+    with h5py.File(path, "r+") as file:
+        file["X/indices"][7] = index
+    preprocess.fails(path, says="damaged")

@@ -42,6 +42,7 @@ def are_row_numbers(fields: list[str]) -> bool:
 
 def find_header(rows: list[Row], path: Path) -> tuple[int, Row]:
     """The position of the first row that names the columns, and a name for each, "" where it gives none."""
+    rows = [row or [""] for row in rows]
     length = Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
     width = max(extent(row) for row in rows if len(row) == length)
     if (named := _named_header(rows, width)) is not None:
@@ -51,8 +52,8 @@ def find_header(rows: list[Row], path: Path) -> tuple[int, Row]:
         filled = sum(map(bool, names))
         full = len(names) >= width and filled > (len(names) - 1) / 2
         one_short = filled == len(names) == width - 1
-        doubtful = len(names) != width or names[0].startswith("#")
-        if not (full or one_short) or _starts_with_header(below, width, doubtful):
+        doubtful = len(names) != width or row[0].startswith("#")
+        if not (names and (full or one_short)) or _starts_with_header(below, width, doubtful):
             continue
         if full:
             return at, names

@@ -4,7 +4,6 @@ Harmony on all cells would mix every time that a batch favours with the others. 
 within a stratum: the cells of one time and one condition.
 """
 
-import warnings
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -15,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gsbcli.config.section import Runtime
 from gsbcli.errors import UsageError, import_extra, listing
-from gsbcli.log import logger, warn
+from gsbcli.log import logger, only_gsb_warnings, warn
 from gsbcli.neighbours import subsample
 from gsbcli.parallel import thread_count
 from gsbcli.progress import track
@@ -150,8 +149,7 @@ def _clusters(cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     from scipy.cluster.vq import kmeans2
 
     count = np.clip(len(cells) // _CELLS_PER_CLUSTER, 1, _MOST_CLUSTERS)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # an empty cluster does no harm
+    with only_gsb_warnings():  # an empty cluster does no harm
         return kmeans2(cells, cells[subsample(len(cells), count, rng)], minit="matrix")[1]
 
 

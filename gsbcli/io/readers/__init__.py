@@ -1,6 +1,5 @@
 """Read users' files, of any supported format, as one AnnData."""
 
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from gsbcli.io.readers.r import read_r
 from gsbcli.io.readers.samples import Input, list_samples
 from gsbcli.io.readers.stores import open_store, read_store
 from gsbcli.io.readers.tables.counts import read_count_table
-from gsbcli.log import silenced, warn
+from gsbcli.log import only_gsb_warnings, silenced, warn
 
 
 def read_inputs(paths: list[Path], settings: InputSettings) -> ad.AnnData:
@@ -62,8 +61,7 @@ def _read_all(
     samples: list[Input], settings: InputSettings, metadata: Metadata | None, lazy: bool
 ) -> ad.AnnData:
     known_cells = metadata.cell_names() if metadata else ()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*names are not unique")  # they are made so later, with a message
+    with only_gsb_warnings():  # names that repeat are made unique later, with a message
         read = {sample.name: _read(sample, settings, known_cells, lazy) for sample in samples}
         adata = combine(read, settings.data) if len(read) > 1 else read[samples[0].name]
     if metadata:

@@ -43,6 +43,7 @@ data: # docs/inputs.md
   layer: null
   assay: null # the genes
   content: auto
+  cofactor: null # of cytometry's arcsinh; by the kind of instrument
   gene_key: null
   genome: null
   genes_in: null
@@ -64,6 +65,8 @@ preprocess: # docs/preprocessing.md; a null threshold adapts to each time point
   target_sum: null
   n_top_genes: 4000
   n_components: 30
+  exclude_genes: null # a file of genes, or their names
+  regress_out: []
   batch_key: null # the column with each cell's batch, for Harmony
   umap: false
   stream: auto

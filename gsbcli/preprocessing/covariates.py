@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError, listing, near_match
-from gsbcli.io.labels import clean_labels
+from gsbcli.io.cells import clean_labels
 from gsbcli.io.readers.blocks import Matrix, sum_over_rows
 from gsbcli.log import logger, warn
 

@@ -88,6 +88,9 @@ VALUES = {
     "min_cells": 149,
     "target_sum": 50,
     "n_top_genes": 5,
+    "cofactor": 5,
+    "regress_out": "rate",
+    "exclude_genes": ["gene1"],
     "n_components": 2,
     ("fit", "times"): [0, 1],
     ("validate", "times"): [0],
@@ -97,7 +100,7 @@ VALUES = {
     # Files and columns that are absent, since being refused by name shows that they are looked at.
     **dict.fromkeys(("metadata", "growth_genes", "lineage_map", "batch_key", "prior"), "absent"),
 }
-SLOW = {"umap", "embedding", "cell_key"}  # their own tests show their effect
+SLOW = {"umap", "embedding"}  # their own tests show their effect
 
 
 @pytest.fixture(scope="module")

@@ -36,10 +36,9 @@ def read_inputs(paths: list[Path], settings: InputSettings) -> ad.AnnData:
 def read_time_course(paths: list[Path], settings: InputSettings, lazy: bool = False) -> ad.AnnData:
     """Cells with their `times=` and `metadata=`. With `lazy`, .h5ad and zarr matrices stay on disk."""
     samples = list_samples(paths, settings.data, settings.preprocess.times)
-    table, cell_key = settings.preprocess.metadata, settings.preprocess.cell_key
-    adata = _read_all(
-        samples, settings, Metadata(Path(table), cell_key, settings.data) if table else None, lazy
-    )
+    table = settings.preprocess.metadata
+    metadata = Metadata(Path(table), settings.preprocess.cell_key, settings.data) if table else None
+    adata = _read_all(samples, settings, metadata, lazy)
     if (kind := record_of(adata).get("kind")) not in (None, "simulation", "cells"):
         raise UsageError(f"{paths[0]} is a gsb {kind} file, but measured cells are needed here.")
     return adata
@@ -110,5 +109,5 @@ def _only_genes(adata: ad.AnnData, path: Path, settings: DataSettings) -> ad.Ann
     """An .h5ad is left whole here, since `find_expression` picks the genes of the one matrix that it uses."""
     if cytometer := cytometer_of(adata):
         adata.uns[keys.CYTOMETER] = cytometer
-    genes = gene_positions(adata.var, settings.assay, str(path), cytometer) if adata.n_vars else []
+    genes = gene_positions(adata.var, settings.assay, str(path), cytometer) if adata.n_vars else np.zeros(0)
     return adata if len(genes) == adata.n_vars else adata[:, genes].copy()

@@ -32,6 +32,8 @@ class TimeCourse:
     growth: np.ndarray | None = None  # the factor by which a cell multiplies in one unit of time
     projection: Projection | None = None
     replicates: pd.Categorical | None = None
+    map_key: str | None = None  # of the user's map in obsm, such as a UMAP
+    map_points: np.ndarray | None = None  # (cells, 2)
 
     @cached_property
     def snapshot_times(self) -> list[float]:
@@ -52,6 +54,12 @@ class TimeCourse:
     def n_dims(self) -> int:
         return int(self.coordinates.shape[1])
 
+    @property
+    def embeddings(self) -> dict[str, np.ndarray]:
+        """A copy, as obsm has them."""
+        own = {self.rep: self.coordinates.copy()}
+        return own if self.map_points is None else own | {str(self.map_key): self.map_points.copy()}
+
     def rows_at(self, time: float) -> np.ndarray:
         return np.flatnonzero(self.times == time)
 
@@ -71,7 +79,7 @@ class TimeCourse:
     def take(self, rows: np.ndarray) -> "TimeCourse":
         if rows.dtype == bool and rows.all():
             return self
-        parts = ("names", "coordinates", "times", "labels", "growth", "replicates")
+        parts = ("names", "coordinates", "times", "labels", "growth", "replicates", "map_points")
         return replace(self, **{p: getattr(self, p)[rows] for p in parts if getattr(self, p) is not None})
 
     def snapshot(self, time: float, argument: str) -> float:

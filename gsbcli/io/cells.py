@@ -24,7 +24,7 @@ from gsbcli.files import check_input
 from gsbcli.io.artifacts.h5ad import read_h5ad, record_of
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.record import check_record
-from gsbcli.io.embeddings import coordinates_of, with_coordinates
+from gsbcli.io.embeddings import coordinates_of, with_coordinates, with_map
 from gsbcli.io.times.column import read_times
 from gsbcli.log import silenced, warn
 
@@ -92,7 +92,7 @@ def course_of(adata: ad.AnnData, settings: DataSettings) -> tuple[TimeCourse, np
     course = TimeCourse(
         unique_names(adata.obs_names, "cell"), coordinates, times, rep, labels, None, projection
     )
-    return course.take(kept), kept
+    return with_map(course, adata).take(kept), kept
 
 
 def check_snapshots(course: TimeCourse, least: int = 2) -> None:

@@ -1,5 +1,6 @@
 """An embedding's coordinates: which dimensions to use, and which cells have them."""
 
+from dataclasses import replace
 from typing import Any
 
 import anndata as ad
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.data import keys
+from gsbcli.data.course import TimeCourse
+from gsbcli.data.maps import usual_map
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.log import note_choice, warn
 
@@ -91,3 +94,13 @@ def _describe(coordinates: np.ndarray, missing: np.ndarray, names: pd.Index, rep
         f"{rep!r} has NaN or infinite values in {missing.sum():,} cell(s), the first in cell {names[row]!r}, "
         f"dimension {np.isfinite(coordinates[row]).argmin() + 1}."
     )
+
+
+def with_map(course: TimeCourse, adata: ad.AnnData, rows: np.ndarray | slice = slice(None)) -> TimeCourse:
+    """With the map that `adata` has of its `rows`, unless that is the course's own embedding."""
+    if (key := usual_map(adata)) in (None, course.rep):
+        return course
+    points = _dense(adata.obsm[key])
+    if points.dtype.kind not in "fiu" or not np.isfinite(points[rows]).all(axis=1).any():
+        return course
+    return replace(course, map_key=key, map_points=points[rows, :2].astype(np.float32))

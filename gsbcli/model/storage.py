@@ -17,6 +17,7 @@ from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.checksums import add_checksums, verify_checksums
 from gsbcli.io.artifacts.h5ad import record_of, set_record
 from gsbcli.io.artifacts.record import check_record
+from gsbcli.io.embeddings import with_map
 from gsbcli.model.drift_basis import DriftBasis
 from gsbcli.model.fitted import DriftNetworks, Model
 from gsbcli.model.prior import read_reference
@@ -40,7 +41,7 @@ def model_to_adata(model: Model) -> ad.AnnData:
         keys.PROJECTION: course.projection and course.projection.to_uns(),
     }
     obs = pd.DataFrame(_present(columns), course.names)
-    adata = ad.AnnData(obs=obs, obsm={course.rep: course.coordinates.copy()}, uns=_present(uns))
+    adata = ad.AnnData(obs=obs, obsm=course.embeddings, uns=_present(uns))
     set_record(adata, model.record)
     add_checksums(adata)
     return adata
@@ -62,6 +63,7 @@ def model_from_adata(adata: ad.AnnData) -> Model:
             projection=Projection.from_uns(adata.uns.get(keys.PROJECTION)),
             replicates=pd.Categorical(obs[keys.REPLICATE]) if keys.REPLICATE in obs else None,
         )
+        course = with_map(course, adata)
         intervals = [_read_interval(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
         networks = _read_networks(adata.uns[keys.WEIGHTS]) if details.trainer != "none" else None
         bends, detours = adata.uns[keys.BENDS], _in_order(adata.uns.get(keys.DETOURS, {}))

@@ -10,8 +10,9 @@ import pandas as pd
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.experiment import Condition
+from gsbcli.data.maps import CellMap
 from gsbcli.neighbours import subsample
-from gsbcli.pl.basis import Basis, CellMap, axis_title
+from gsbcli.pl.basis import Basis, axis_title
 from gsbcli.pl.palette import Palette
 from gsbcli.pl.style import spaced
 

@@ -7,7 +7,8 @@ from matplotlib.collections import LineCollection, PathCollection
 from scipy.spatial import KDTree
 
 import gsbcli
-from gsbcli.pl.basis import CellMap, find_basis
+from gsbcli.data.maps import CellMap
+from gsbcli.pl.basis import find_basis
 
 
 def points_of(figure):

@@ -14,6 +14,7 @@ from gsbcli.config.inputs import DataSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.maps import CellMap
 from gsbcli.errors import ConvergenceError, UsageError, listing
 from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.provenance import about_arm
@@ -26,6 +27,7 @@ from gsbcli.parallel import in_threads
 from gsbcli.progress import track
 
 CONTROL_PATHS = 2000
+_CELLS_ON_MAP = 10_000
 
 
 def predict_cells(
@@ -118,7 +120,7 @@ def check_size(model: Model, rows: int, genes: bool) -> None:
 def simulated_cells(
     model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, runtime: Runtime
 ) -> ad.AnnData:
-    """Add k-NN labels, and with `genes` the decoded expression."""
+    """Add k-NN labels, places on the user's map, and with `genes` the decoded expression."""
     course = model.course
     if course.labels is not None:
         classifier = LabelClassifier(course.coordinates, course.labels, runtime.seed)
@@ -138,8 +140,20 @@ def simulated_cells(
     if genes:
         projection = model.require_projection("`genes=True`")
         parts = {"X": projection.decode(coordinates), "var": pd.DataFrame(index=projection.genes)}
+    obsm = {course.rep: coordinates} | _on_map(course, coordinates, runtime)
     names = pd.Index(list(map(str, range(len(coordinates)))), dtype=object)
-    return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm={course.rep: coordinates}, **parts)
+    return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm=obsm, **parts)
+
+
+def _on_map(course: TimeCourse, coordinates: np.ndarray, runtime: Runtime) -> dict[str, np.ndarray]:
+    if course.map_points is None:
+        return {}
+    rows = np.flatnonzero(np.isfinite(course.map_points).all(axis=1))
+    if not len(rows := rows[subsample(len(rows), _CELLS_ON_MAP, np.random.default_rng(runtime.seed))]):
+        return {str(course.map_key): np.full((len(coordinates), 2), np.nan, np.float32)}
+    place = CellMap(course.coordinates[rows], course.map_points[rows]).place
+    parts = in_threads(place, (coordinates[some] for some in chunks(len(coordinates))), runtime.threads)
+    return {str(course.map_key): np.concatenate(list(parts), dtype=np.float32)}
 
 
 def _default_stops(model: Model, start: float) -> list[float]:

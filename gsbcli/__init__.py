@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from gsbcli.api.preprocessing import input_files, preprocess, read
     from gsbcli.api.report import write_report
     from gsbcli.api.session import settings
+    from gsbcli.api.trace import trace
 
 __all__ = [
     "ConvergenceError",
@@ -56,6 +57,7 @@ __all__ = [
     "read",
     "save",
     "settings",
+    "trace",
     "transitions",
     "validate",
     "write_report",
@@ -72,6 +74,7 @@ _FUNCTIONS_OF = {
     "prediction": ("generate", "predict"),
     "preprocessing": ("input_files", "preprocess", "read"),
     "report": ("write_report",),
+    "trace": ("trace",),
     "session": ("settings",),
 }
 redirect_unwritable_caches()  # before numba and matplotlib load

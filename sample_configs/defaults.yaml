@@ -167,6 +167,11 @@ perturb:
   start_cells: null
   samples: null
 
+trace:
+  from: null # the first time
+  start_labels: []
+  start_cells: null
+
 compare:
   baseline: null # an arm called control, WT or the like, or else the first
   to: null # the last time that both arms have

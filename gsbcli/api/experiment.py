@@ -10,10 +10,11 @@ from scipy import sparse
 from gsbcli.analysis.fates.clones import clone_matrix
 from gsbcli.analysis.fates.estimators import end_time, needs_paths
 from gsbcli.analysis.prediction.starting_cells import cell_names
-from gsbcli.config.analyses import FatesSettings, StartSettings
+from gsbcli.config.analyses import ChosenCells, FatesSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.schema import Config
+from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
 from gsbcli.data.experiment import Arm, Condition, Experiment, Item, Result, chosen_arms
 from gsbcli.errors import UsageError, listing
@@ -28,7 +29,7 @@ from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
 from gsbcli.training.fitting import check_settings, fit_course, unfitted
 
-Starts = TypeVar("Starts", bound=StartSettings)
+Starts = TypeVar("Starts", bound=ChosenCells)
 
 
 def experiment_of_cells(cells: AnnData, settings: Config) -> Experiment[Arm]:
@@ -219,3 +220,21 @@ def _shares_of_start(
     if kept and (others := [name for name in courses if name not in kept]):
         logger.info(f"Left out {listing(others)}, where none of the starting cells is.")
     return kept or dict.fromkeys(courses, asked)
+
+
+def key_target(cells: AnnData | None, key_added: str | None) -> AnnData | None:
+    """Where `key_added` writes, or None without it. Call it before the work."""
+    if key_added is None:
+        return None
+    if not key_added or "/" in key_added:
+        raise UsageError(f"`key_added={key_added!r}` must be a name without a slash, or it cannot be saved.")
+    if cells is None:
+        raise UsageError("`key_added=` writes into your cells, and not into a model. Give them as `data=`.")
+    return cells
+
+
+def parts_for_key(joined: AnnData, arms: Mapping[Condition, AnnData], key: str) -> dict[str, AnnData]:
+    """A cell that starts several arms has a result in each, so those get a key each."""
+    if keys.SOURCE not in joined.obs:
+        return {key: joined}
+    return {f"{key}_{str(name).replace('/', '_')}": own for name, own in arms.items()}

@@ -43,7 +43,7 @@ _SHARED = {
     "the time column).",
     "estimate_growth": "Estimate growth from the snapshots, by unbalanced transport (default: False).",
     "start_labels": "Start only from cells with these labels (default: all).",
-    "start_cells": "Start only from the cells with these names (default: all).",
+    "start_cells": "Start only from these cells, given as their names or as a boolean mask (default: all).",
     "method": '"couplings" multiplies the couplings of the snapshots, and "paths" simulates the model '
     '(default: "couplings", or "paths" if `samples` is given).',
     "fate_noise": "The noise of the couplings, in the unit of `noise` (default: the noise that the model was "

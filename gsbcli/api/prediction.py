@@ -10,7 +10,7 @@ from gsbcli.api.experiment import (
     starts_by_arm,
 )
 from gsbcli.api.parameters import documented
-from gsbcli.api.session import session
+from gsbcli.api.session import CellChoice, session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.io.artifacts.arms import join_arms
 from gsbcli.model.fitted import Model
@@ -29,7 +29,7 @@ def predict(
     condition: str | None = None,
     deterministic: bool | None = None,
     start_labels: str | Sequence[str] | None = None,
-    start_cells: Sequence[str] | None = None,
+    start_cells: CellChoice | None = None,
     layer: str | None = None,
     content: str | None = None,
     gene_key: str | None = None,

@@ -1,7 +1,7 @@
 """What every public function does first: turn its arguments into settings, and set up the run."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from typing import Any
@@ -19,6 +19,7 @@ from gsbcli.log import silenced
 from gsbcli.progress import ProgressCallback, can_draw, current_callback, progress_bars, reporting_to
 
 FilePath = str | PathLike[str]
+CellChoice = Sequence[str] | Sequence[bool] | np.ndarray  # names, or a mask
 _TOP_LEVEL = ("seed", "device", "threads", "noise")
 # Arguments that are not named as a field of their function's sections.
 _RENAMED = {
@@ -35,6 +36,10 @@ def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
     """Call it first, with `locals()`. An argument that is named as a field of one of `sections` sets it."""
     _require_anndata(arguments)
     given, names = {}, {}
+    if arguments.get("start_cells") is not None:
+        from gsbcli.analysis.prediction.starting_cells import masked_names
+
+        arguments = dict(arguments) | masked_names(arguments)
     for name, value in arguments.items():
         if value is not None and (setting := _setting_of(name, sections)):
             key, field = setting

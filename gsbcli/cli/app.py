@@ -16,7 +16,19 @@ for _module in pkgutil.iter_modules(commands.__path__):
 # The order of the help page. Every command in cli/commands is found, listed here or not.
 _ORDER = (
     *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate", "annotate"),
-    *("validate", "fates", "drivers", "perturb", "compare", "generate", "export", "report", "plot", "info"),
+    *(
+        "validate",
+        "fates",
+        "trace",
+        "drivers",
+        "perturb",
+        "compare",
+        "generate",
+        "export",
+        "report",
+        "plot",
+        "info",
+    ),
 )
 COMMANDS = sorted(REGISTERED, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER))
 

@@ -228,3 +228,15 @@ def show_comparison(result: Comparison) -> None:
             lambda names: ", ".join(names[:_GENES_SHOWN])
         )
         show_table("\nGenes whose course differs most:", ("condition", "genes"), top.items())
+
+
+def show_trace(obs: pd.DataFrame) -> None:
+    rows = []
+    for time, own in obs.groupby(keys.TIME):
+        masses = own[keys.MASS]
+        shares = masses.groupby(own[keys.LABEL], observed=True).sum() if keys.LABEL in own else masses[:0]
+        main = ", ".join(
+            f"{label} {share:.0%}" for label, share in shares.nlargest(4).items() if share > 0.005
+        )
+        rows.append((time, round(1 / np.square(masses).sum()) if masses.any() else 0, main))
+    show_table("Where the weight lies:", ("time", "on about this many cells", "main labels"), rows)

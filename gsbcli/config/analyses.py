@@ -8,11 +8,18 @@ from gsbcli.config.fitting import Noise
 from gsbcli.config.section import Count, Positive, Section
 
 
-class StartSettings(Section):
-    """Which cells the paths start from, and how many paths each."""
+class ChosenCells(Section):
+    """Which cells to start from."""
 
     start_labels: tuple[str, ...] = ()
     start_cells: str | tuple[str, ...] | None = None  # a file of names, or the names
+
+
+class TraceSettings(ChosenCells):
+    start: float | None = Field(default=None, alias="from")
+
+
+class StartSettings(ChosenCells):
     samples: Count | None = None
 
 

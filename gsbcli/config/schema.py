@@ -29,6 +29,7 @@ class Config(Section):
     fates: FatesSettings = Field(default_factory=FatesSettings)
     drivers: DriversSettings = Field(default_factory=DriversSettings)
     perturb: PerturbSettings = Field(default_factory=PerturbSettings)
+    trace: analyses.TraceSettings = Field(default_factory=analyses.TraceSettings)
     compare: analyses.CompareSettings = Field(default_factory=analyses.CompareSettings)
     annotate: analyses.AnnotateSettings = Field(default_factory=analyses.AnnotateSettings)
     export: ExportSettings = Field(default_factory=ExportSettings)
@@ -61,7 +62,7 @@ class Config(Section):
         names = [*self.preprocess.named_files(), self.growth.gene_sets, self.annotate.map]
         names += [
             section.start_cells
-            for section in (self.predict, self.fates, self.perturb)
+            for section in (self.predict, self.fates, self.perturb, self.trace)
             if isinstance(section.start_cells, str)
         ]
         return [Path(name) for name in names if name]

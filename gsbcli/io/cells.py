@@ -30,7 +30,7 @@ from gsbcli.log import silenced, warn
 
 GROUPING_KEYS = ("label_key", "condition_key", "replicate_key")
 _FEW_CELLS = 20
-_NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates")
+_NOT_CELLS = ("model", "checkpoint", "prediction", "generated", "fates", "trace")
 _ALWAYS_ALLOWED = 200  # labels, however few the cells
 _SPELLINGS_SHOWN = 5
 _MOST_CONDITIONS = 500

@@ -13,6 +13,7 @@ from gsbcli.pl.fates_figure import fates, fates_by_label
 from gsbcli.pl.flow_figure import flow
 from gsbcli.pl.paths_figure import paths
 from gsbcli.pl.populations_figure import populations
+from gsbcli.pl.trace_figure import trace
 from gsbcli.pl.transitions_figure import transitions
 from gsbcli.pl.validation_figure import validation
 
@@ -27,6 +28,7 @@ __all__ = [
     "flow",
     "paths",
     "populations",
+    "trace",
     "transitions",
     "trends",
     "validation",

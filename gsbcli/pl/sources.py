@@ -38,7 +38,7 @@ from gsbcli.pl.palette import users_colours
 from gsbcli.pl.plot_data import PlotData
 
 Source: TypeAlias = ad.AnnData | str | PathLike[str]
-_RESULTS = ("model", "prediction", "fates", "generated", "checkpoint")
+_RESULTS = ("model", "prediction", "fates", "trace", "generated", "checkpoint")
 documented = documenter(
     {
         "data": "The cells that the model was fitted on, as an AnnData or a path. They hold the map, and the "

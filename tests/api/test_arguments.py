@@ -143,7 +143,7 @@ def calls(tmp_path_factory):
             "drivers": [(fates, cells)],
             "driver_trends": [(fates, cells, gsbcli.drivers(fates, cells))],
             **dict.fromkeys(["fit", "validate", "annotate"], either[:1]),
-            **dict.fromkeys(["moments", "fates", "transitions", "perturb"], either),
+            **dict.fromkeys(["moments", "fates", "transitions", "perturb", "trace"], either),
         }
 
 

@@ -1,13 +1,16 @@
 """Which cells the paths or fates start from: some of the fitted ones, or new ones."""
 
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 
 from gsbcli import limits
-from gsbcli.config.analyses import StartSettings
+from gsbcli.config.analyses import ChosenCells
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
@@ -32,7 +35,7 @@ def start_time(arm: Arm, asked: float | None) -> float:
 
 
 def starting_cells(
-    course: TimeCourse, times: list[float], settings: StartSettings, encoding: str | None
+    course: TimeCourse, times: list[float], settings: ChosenCells, encoding: str | None
 ) -> TimeCourse:
     chosen, where = np.isin(course.times, times), f"at time {listing(times)}"
     if settings.start_labels:
@@ -131,3 +134,30 @@ def _same_genes(cells: ad.AnnData, genes: np.ndarray) -> np.ndarray:
         )
     logger.info("Taking the new cells' X as it is, which must be in the form that was fitted.")
     return coordinates_of(cells[:, columns], keys.EXPRESSION, None)
+
+
+def masked_names(arguments: Mapping[str, Any]) -> dict[str, list[str]]:
+    """A boolean `start_cells` as the names that it picks: by its index, or in the input of its length."""
+    mask: Any = arguments.get("start_cells")
+    if isinstance(mask, str | PathLike | set | None) or pd.api.types.infer_dtype(mask) != "boolean":
+        return {}
+    inputs = [arguments[name] for name in ("cells", "model", "data") if arguments.get(name) is not None]
+    lists = [
+        # A cell of a shared start has a row for each arm of a model.
+        pd.Index(one.obs[keys.SOURCE])
+        if keys.ARMS in one.uns and keys.SOURCE in one.obs
+        else unique_names(one.obs_names)
+        for one in inputs
+    ]
+    if isinstance(mask, pd.Series) and not isinstance(mask.index, pd.RangeIndex):
+        names = unique_names(mask.index)
+    elif (names := next((own for own in lists if len(own) == len(mask)), None)) is None:
+        raise UsageError(
+            f"The mask `start_cells=` has {len(mask):,} values for {len(lists[0]):,} cells. Give one for "
+            "each cell, or a pandas Series with the cells' names as its index."
+        )
+    picked = names[pd.Series(np.asarray(mask, object)).eq(True).to_numpy()]
+    # The user's cells may include some that a model left out.
+    if not len(picked := picked[picked.isin(lists[0])]):
+        raise UsageError("The mask `start_cells=` picks none of these cells.")
+    return {"start_cells": list(picked)}

@@ -12,6 +12,7 @@ from gsbcli.errors import UsageError, near_match
 _DRAWN_FROM = {
     "fates": ("fates",),
     "fates-by-label": ("fates",),
+    "trace": ("trace",),
     "flow": ("model",),
     "paths": ("prediction", "model"),
     "populations": ("prediction", "model", "cells"),

@@ -24,6 +24,7 @@ MADE_BY = {
     "metrics": "gsbcli.evaluate",
     "validation": "gsbcli.validate",
     "fates": "gsbcli.fates",
+    "trace": "gsbcli.trace",
     "coupling": "gsbcli.export",
     "velocity": "gsbcli.export",
     "run": "gsb run",

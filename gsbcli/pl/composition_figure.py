@@ -75,7 +75,7 @@ def draw_composition(
     # Times such as 0, 1, 2 and 96 would crowd into a corner, so they are spaced evenly.
     even = np.ptp(sampled) > 50 * gap
     scale = np.arange(len(sampled)) * gap if even else sampled
-    panels = Panels(len(observed), ax, (5.6 if len(observed) == 1 else 3.5, 3.0), 2)
+    panels = Panels(len(observed), ax, (4.7, 2.8) if len(observed) == 1 else (2.2, 2.4), 2)
     for axes, (arm, table) in zip(panels.axes, observed.items(), strict=True):
         if arm in bands:
             x, levels = (

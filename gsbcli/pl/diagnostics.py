@@ -46,7 +46,7 @@ def qc_figure(cells: ad.AnnData) -> Figure:
     qc, ratio = (cells.uns[keys.PREPROCESSING][part] for part in ("qc", "variance_ratio"))
     measures = [name for name in _MEASURES if name in cells.obs]
     n_panels = 1 + len(measures) + 2 * bool(len(ratio))
-    grid = Panels(n_panels, None, (2.55, 2.0), 3, left=0.75)
+    grid = Panels(n_panels, None, (1.75, 1.5), 3, left=0.62)
     panels = iter(grid.axes)
     _draw_outcomes(next(panels), qc)
     for name in measures:
@@ -55,6 +55,7 @@ def qc_figure(cells: ad.AnnData) -> Figure:
         _draw_variance(next(panels), next(panels), 100 * np.asarray(ratio))
     for axes in grid.axes:
         axes.locator_params(axis="y", nbins=4)
+    grid.thin_ticks()
     return grid.figure
 
 
@@ -73,8 +74,8 @@ def _draw_outcomes(axes: Axes, qc: pd.DataFrame) -> None:
             )
             bottom = bottom + qc[outcome].to_numpy()
     axes.set(title=f"{qc['kept'].sum():,} of {qc['cells'].sum():,} cells kept", ylabel="cells")
-    axes.set_ylim(0, 1.3 * bottom.max())
-    axes.legend(frameon=False, ncols=3, fontsize="small", loc="upper center", columnspacing=1, handlelength=1)
+    axes.set_ylim(0, 1.5 * bottom.max())
+    axes.legend(frameon=False, ncols=2, fontsize="small", loc="upper center", columnspacing=1, handlelength=1)
     _label_times(axes, qc)
 
 
@@ -106,7 +107,7 @@ def _draw_variance(each: Axes, together: Axes, percent: np.ndarray) -> None:
     each.bar(components, percent, color=BLUE)
     each.set_title("Variance explained")
     together.plot(components, percent.cumsum(), color=BLUE, marker=".")
-    together.set_title("Cumulative variance explained")
+    together.set_title("Cumulative variance")
     for axes in (each, together):
         axes.set(xlabel="principal component", ylabel="% of variance", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
@@ -114,7 +115,7 @@ def _draw_variance(each: Axes, together: Axes, percent: np.ndarray) -> None:
 
 def draw_training(intervals: Mapping[str, pd.DataFrame]) -> Figure:
     """`intervals` has each panel's rows of the model's history, by its title."""
-    panels, lines = Panels(len(intervals), None, (1.55, 1.15), gaps=(0.5, 0.6)), {}
+    panels, lines = Panels(len(intervals), None, (1.05, 0.95), gaps=(0.45, 0.6)), {}
     for axes, (title, rows) in zip(panels.axes, intervals.items(), strict=True):
         axes.axhline(1, color=GREY, linewidth=0.8)
         for direction, colour, dashes in (("forward", BLUE, "solid"), ("backward", VERMILION, "dashed")):

@@ -18,10 +18,10 @@ from gsbcli.io.artifacts.arms import split_arms
 from gsbcli.io.artifacts.h5ad import fates_details
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
 from gsbcli.pl.palette import dot
-from gsbcli.pl.panels import Panels, Target
+from gsbcli.pl.panels import PAGE_WIDTH, Panels, Target, inches_of
 from gsbcli.pl.plot_data import PlotData, labels_of
 from gsbcli.pl.sources import Source, chosen, documented, only, open_result, plot_data, rows_as_course
-from gsbcli.pl.style import INK, percent, short, styled, text_inches
+from gsbcli.pl.style import INK, em_inches, percent, short, styled, text_inches
 
 MOST_MAPS, MOST_LABELS = 12, 24
 _MOST_CELLS, _LEAST_SHARE = 12_000, 0.001
@@ -209,29 +209,37 @@ def draw_by_label(arms: Mapping[Condition, Fates], ax: Target = None) -> Figure:
         max(map(text_inches, texts)),
         max(text_inches(row) for table in tables for row in table.index),
     )
-    slanted = longest > 0.55
-    size = (0.36 if slanted else 0.62) * len(names), 0.26 * max(map(len, tables))
+    is_long = longest > 0.55
+    size = (0.36 if is_long else 0.62) * len(names), 0.26 * max(map(len, tables))
+    size = min(size[0], max(PAGE_WIDTH - left - 0.5, 0.24 * len(names))), size[1]
     panels = Panels(
         len(arms),
         ax,
         (max(size[0], 1.2), max(size[1], 0.8)),
-        max(1, int(10 / (size[0] + left + 0.5))),
+        max(1, int(PAGE_WIDTH / (size[0] + left + 0.4))),
         left=max(left + 0.35, 0.75 * longest),
-        below=0.5 + 0.72 * longest * slanted,
+        below=0.5 + 0.72 * longest * is_long,
     )
-    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     for axes, arm, table in zip(panels.axes, arms, tables, strict=True):
-        axes.pcolormesh(table.to_numpy(), cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
+        width, height = inches_of(axes) / table.shape[::-1]
+        points = 72 * min(em_inches(), 0.9 * height, 0.9 * width)
+        # Where three digits do not fit, the colours speak alone.
+        numbers = min(points, 72 * width / 1.9)
+        axes.pcolormesh(
+            table.to_numpy(), cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=min(1, 4 * height)
+        )
         for (row, column), mean in np.ndenumerate(table.to_numpy()):
-            if mean >= 0.005:
-                colour = "white" if mean > 0.55 else INK
+            if mean >= 0.005 and numbers >= 4.5:
+                look: dict[str, Any] = {"color": "white" if mean > 0.55 else INK, "size": numbers}
                 axes.text(
-                    column + 0.5, row + 0.5, f"{100 * mean:.0f}", ha="center", va="center", color=colour
+                    column + 0.5, row + 0.5, f"{100 * mean:.0f}", ha="center", va="center_baseline", **look
                 )
+        is_level = max(text_inches(text, points) for text in texts) < 0.95 * width
+        slant: dict[str, Any] = {} if is_level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         axes.set_xticks(np.arange(len(names)) + 0.5, texts, **slant)
         axes.set_yticks(np.arange(len(table)) + 0.5, table.index)
         axes.set(title=arm_title(arm), ylim=(len(table), 0))
-        axes.tick_params(length=0)
+        axes.tick_params(length=0, labelsize=points)
         axes.spines[:].set_visible(False)
-    panels.label(next(iter(arms.values())).word, "start (cells)")
+    panels.label(next(iter(arms.values())).word, "start (cells)", thin_ticks=False)
     return panels.figure

@@ -16,14 +16,22 @@ from scipy.spatial import KDTree
 from gsbcli.data.experiment import Condition
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import velocities
-from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, name_groups, point_size
+from gsbcli.pl.maps import (
+    arm_title,
+    draw_background,
+    draw_points,
+    has_room_for_names,
+    map_panels,
+    name_groups,
+    point_size,
+)
 from gsbcli.pl.palette import present_in
-from gsbcli.pl.panels import Target
+from gsbcli.pl.panels import Target, inches_of
 from gsbcli.pl.plot_data import PlotData, labels_of
 from gsbcli.pl.sources import Source, documented, models_of, open_result, plot_data
 from gsbcli.pl.style import INK, styled
 
-_MOST_CELLS, _MOST_NAMES = 6000, 14
+_MOST_CELLS = 6000
 _GRID = 100  # nodes along the longer side. Lengths below are in its steps.
 _STEP, _STEPS_EACH_WAY, _FEWEST_STEPS = 0.6, 22, 8
 _SLOWEST = 0.12  # below this share of the usual speed, cells disagree on a direction
@@ -66,7 +74,9 @@ def draw_flow(models: Mapping[Condition, Model], data: PlotData, ax: Target = No
     panels = map_panels(data, [arm_title(arm) for arm in models], ax, 3)
     present = present_in(labels_of(data.drawn[arm]) for arm in models)
     named, rest = data.palette.shown(present)
-    on_cells = data.is_map and len(named) <= _MOST_NAMES and not rest and len(models) < 3
+    on_cells = data.is_map and not rest and has_room_for_names(panels.axes[0], named)
+    if not on_cells:
+        panels.legend(*data.palette.legend(present))
     for axes, (arm, model) in zip(panels.axes, models.items(), strict=True):
         points, labels = data.points[arm], labels_of(data.drawn[arm])
         if len(models) > 1:
@@ -75,8 +85,6 @@ def draw_flow(models: Mapping[Condition, Model], data: PlotData, ax: Target = No
         draw_streamlines(axes, *_arrows(model, data))
         if on_cells:
             name_groups(axes, points, labels, named)
-    if not on_cells:
-        panels.legend(*data.palette.legend(present))
     return panels.figure
 
 
@@ -106,22 +114,22 @@ class _Field:
 
 def draw_streamlines(axes: Axes, points: np.ndarray, arrows: np.ndarray) -> None:
     """Within the limits that `axes` has. A line is thicker where the field is stronger."""
-    axes.apply_aspect()
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
-    inches = np.array([axes.bbox.width, axes.bbox.height]) / axes.figure.dpi
+    inches = inches_of(axes)
+    fineness = float(np.clip(inches.max() / 4, 0.6, 1))  # a small map has finer lines
     inch = _GRID / inches.max()
     step = np.diff(limits).ravel() / (inches * inch)
     field = _smoothed((points - limits[:, 0]) / step, arrows / step, np.ceil(inches * inch).astype(int) + 1)
-    lines = _spread(*_follow(field), max(1.2, _APART * inch))
+    lines = _spread(*_follow(field), max(1.2, fineness * _APART * inch))
     heads = []
     for line, _ in lines:
         middle = len(line) // 2
-        ahead = _HEAD * inch * (line[middle] - line[middle - 1]) / _STEP
+        ahead = fineness * _HEAD * inch * (line[middle] - line[middle - 1]) / _STEP
         aside = 0.36 * ahead[::-1] * [1, -1]
         heads.append(
             line[middle] + np.array([ahead / 2, aside - ahead / 2, -0.3 * ahead, -aside - ahead / 2])
         )
-    widths = [0.3 + 0.5 * min(speed, 1.2) for _, speed in lines]
+    widths = [fineness * (0.3 + 0.5 * min(speed, 1.2)) for _, speed in lines]
     drawn = LineCollection([limits[:, 0] + step * line for line, _ in lines], colors=INK, linewidths=widths)
     tips = PolyCollection([limits[:, 0] + step * head for head in heads], facecolors=INK, linewidths=0)
     for collection in (drawn, tips):

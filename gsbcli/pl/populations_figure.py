@@ -79,7 +79,9 @@ def draw_populations(
     times = _columns(next(known), next(known), held_out)
     titles = [f"time {time:g}{' (left out)' * (time in held_out)}" for time in times]
     every = [cells.points for row in rows.values() for cells in row.values()]
-    panels = map_panels(data, titles + [""] * len(times) * (len(rows) - 1), ax, len(times), every, left=0.55)
+    panels = map_panels(
+        data, titles + [""] * len(times) * (len(rows) - 1), ax, len(times), every, left=0.55, keep_rows=True
+    )
     drawn = []
     for number, ((arm, kind), row) in enumerate(rows.items()):
         own = panels.axes[number * len(times) :]

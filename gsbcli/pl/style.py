@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import matplotlib.style
@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 
 BLUE, VERMILION = "#0072B2", "#D55E00"
 INK, SOFT, GREY, FAINT = "#1C2733", "#566270", "#9AA3AD", "#E4E7EB"
+FONT_SIZE = 9
 
 _FONTS = ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"]
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
@@ -26,7 +27,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "gsb",  # the same figure gives the same bytes
     "savefig.dpi": 300,
     "font.sans-serif": _FONTS,
-    "font.size": 9,
+    "font.size": FONT_SIZE,
     "axes.titlesize": 10,
     "axes.titley": 1.0,
     "axes.edgecolor": SOFT,
@@ -68,13 +69,20 @@ class StyledFigure(Figure):
         return image.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
+def em_inches() -> float:
+    """The present font's size."""
+    return float(matplotlib.rcParams["font.size"] / 72)
+
+
 def text_inches(text: str, size: float | str = "medium") -> float:
     """The width of the longest line."""
     font = font_manager.FontProperties(size=size)
-    return (
-        max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
-        / 72
-    )
+    return max(_line_points(line, font) for line in text.split("\n")) / 72
+
+
+@lru_cache(maxsize=4096)
+def _line_points(line: str, font: font_manager.FontProperties) -> float:
+    return float(text_to_path.get_text_width_height_descent(line, font, False)[0])
 
 
 def short(text: object, most: int = 28) -> str:
@@ -82,6 +90,13 @@ def short(text: object, most: int = 28) -> str:
     whole = str(text)
     cut = whole if len(whole) <= most else f"{whole[: most - 1 - most // 3]}…{whole[-(most // 3) :]}"
     return "".join(letter if letter.isprintable() else " " for letter in cut)
+
+
+def two_lines(name: str) -> str:
+    """Broken at the space, hyphen or underscore that is nearest to its middle, if it has one."""
+    breaks = [at + 1 for at, letter in enumerate(name[:-1]) if letter in " _-" and at]
+    at = min(breaks, key=lambda at: abs(at - len(name) / 2), default=0)
+    return f"{name[:at].rstrip()}\n{name[at:]}" if at else name
 
 
 def percent(share: float) -> str:

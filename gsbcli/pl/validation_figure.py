@@ -14,8 +14,8 @@ from gsbcli.io.artifacts.arms import split_contents
 from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.pl.maps import arm_title
 from gsbcli.pl.palette import COLOURS
-from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.sources import documented, only
+from gsbcli.pl.panels import Panels, Target, inches_of
+from gsbcli.pl.sources import documented, in_folder, only
 from gsbcli.pl.style import BLUE, GREY, INK, VERMILION, spaced, styled
 
 MOST_TIMES = 12
@@ -56,7 +56,9 @@ def validation(
     ['W1', 'energy distance']
     """
     if isinstance(validation, str | PathLike):
-        validation = read_artifact(Path(validation), ("validation", "metrics"))
+        validation = read_artifact(
+            Path(in_folder(validation, "validation", "metrics")), ("validation", "metrics")
+        )
     if not isinstance(validation, Mapping) or "times" not in validation:
         raise UsageError("Expected what `gsbcli.validate` or `gsbcli.evaluate` returns, or its file.")
     with styled(ax):
@@ -80,8 +82,8 @@ def clones_by_arm(validation: Mapping[str, Any]) -> dict[Condition, Entry]:
 
 def draw_distances(arms: Mapping[Condition, Sequence[Entry]], ax: Target = None) -> Figure:
     shown = {arm: spaced(entries, MOST_TIMES) for arm, entries in arms.items()}
-    width = float(np.clip(0.6 * max(map(len, shown.values())), 1.8, 3.5))
-    panels = Panels(2 * len(arms), ax, (width, 2.3), 2, below=0.62)
+    width = float(np.clip(0.6 * max(map(len, shown.values())), 1.8, 2.15))
+    panels = Panels(2 * len(arms), ax, (width, 2.3), 2, keep_rows=True, below=0.62)
     handles: dict[str, Any] = {}
     for row, (arm, entries) in enumerate(shown.items()):
         scores = [{"prediction": entry["at_control_size"]} | entry["controls"] for entry in entries]
@@ -102,19 +104,22 @@ def draw_distances(arms: Mapping[Condition, Sequence[Entry]], ax: Target = None)
                         values, places - 0.42, places + 0.42, colour, "dashed", lw=0.9, zorder=1
                     )
                 else:
-                    size = 7.5 if name == "prediction" else 4.8
+                    size = (7.5 if name == "prediction" else 4.8) * min(
+                        1, inches_of(axes)[0] / len(entries) / 0.45
+                    ) ** 0.5
                     (handles[words],) = axes.plot(
                         places + shift, values, marker, color=colour, markersize=size
                     )
             for place in places[::2]:
                 axes.axvspan(place - 0.5, place + 0.5, color="#F3F5F7", linewidth=0, zorder=0)
-            axes.set_xticks(places, ticks, size="medium" if len(entries) < 9 else "x-small")
+            axes.set_xticks(places, ticks)
             axes.tick_params(axis="x", length=0)
             axes.locator_params(axis="y", nbins=5)
             note = "" if len(seen) > 1 else " (seen in training)" if True in seen else " (left out)"
             axes.set(
                 title=arm_title(arm), xlabel=f"time{note}", ylabel=title, xlim=(-0.5, len(entries) - 0.5)
             )
+    panels.thin_ticks()
     panels.legend(list(handles.values()), list(handles))
     return panels.figure
 

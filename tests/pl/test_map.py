@@ -73,6 +73,13 @@ def test_observed_cells_keep_their_own_place_whatever_the_order_of_the_data(isla
     )
 
 
+def test_a_name_stands_on_its_own_cells(islands, results):
+    axes = gsbcli.pl.flow(results["model"], data=islands).axes[0]
+    places = {text.get_text(): text.get_position() for text in axes.texts}
+    for label, cells in islands.obs.groupby("kind", observed=True).indices.items():
+        assert furthest_from_a_cell(np.array([places[label]]), islands[cells]) < 1e-6
+
+
 @pytest.mark.parametrize("basis", ["pca", "turned"])
 def test_streamlines_run_with_time(islands, results, basis):
     """The cells move along PC 1, which the turned map has pointing down."""

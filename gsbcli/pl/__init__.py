@@ -1,8 +1,8 @@
 """Figures. The report is drawn by this same code.
 
-Each function takes a result or its file, and returns a matplotlib figure that shows itself in a notebook and
-is saved with `savefig`. With `ax=`, it draws into your own figure. None of them changes matplotlib's
-backend or rcParams.
+Each function takes a result, its file, or a run's folder, and returns a matplotlib figure that shows itself
+in a notebook and is saved with `savefig`. With `ax=`, it draws into your own figure, and suits its text to
+the room there. None of them changes matplotlib's backend or rcParams.
 """
 
 from gsbcli.pl.animation_figure import animation

@@ -50,7 +50,7 @@ def animation(
     --------
     >>> gsbcli.pl.animation(model, data=cells).save("course.gif", writer="pillow", dpi=20)
     """
-    result = open_result(prediction, "prediction", "model")
+    result = open_result(prediction, "model", "prediction")
     cells = plot_data(result, data, basis, condition, seed)
     arms = paths_of(result, cells)
     if any(len(one.stops) < 2 for one in arms.values()):

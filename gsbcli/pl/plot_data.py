@@ -46,6 +46,15 @@ def label_shares(
     return table.div(table.sum(axis=1), axis=0).dropna()
 
 
+def label_counts(course: TimeCourse) -> pd.DataFrame:
+    """A row for each time, and a column for each label that has cells. Unlabelled cells have one too."""
+    rows, stops = pd.factorize(course.times, sort=True)
+    names = [*course.label_names, keys.UNLABELLED]
+    counts = np.bincount(rows * len(names) + course.label_codes, minlength=len(stops) * len(names))
+    table = pd.DataFrame(counts.reshape(-1, len(names)), stops, names)
+    return table.loc[:, table.any().to_numpy()].T.groupby(level=0, sort=False).sum().T
+
+
 class PlotData:
     """A point's first two coordinates are those that figures use: the map's, if there is one.
 

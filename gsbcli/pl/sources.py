@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import anndata as ad
 import numpy as np
@@ -19,6 +19,7 @@ from gsbcli.docstrings import documenter
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.arms import split_arms
+from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of, set_record
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.provenance import (
@@ -35,10 +36,11 @@ from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
 from gsbcli.pl.basis import Basis, embedding_as_basis, find_basis
 from gsbcli.pl.palette import users_colours
-from gsbcli.pl.plot_data import PlotData
+from gsbcli.pl.plot_data import PlotData, label_counts
 
 Source: TypeAlias = ad.AnnData | str | PathLike[str]
 _RESULTS = ("model", "prediction", "fates", "trace", "generated", "checkpoint")
+Given = TypeVar("Given")
 documented = documenter(
     {
         "data": "The cells that the model was fitted on, as an AnnData or a path. They hold the map, and the "
@@ -66,8 +68,21 @@ class Result:
         return self.details.labels if isinstance(self.details, FatesDetails) else []
 
 
+def in_folder(source: Given, *kinds: str) -> Given | Path:
+    """Of a run's folder, its file of the first of these kinds that it has. Anything else stays as it is."""
+    if not isinstance(source, str | PathLike) or not Path(source).is_dir():
+        return source
+    folder = read_folder(Path(source))
+    for line in folder.mismatches:
+        warn(line)
+    if found := [folder.results[kind].path for kind in kinds if kind in folder.results]:
+        return found[0]
+    raise UsageError(f"This figure needs a {' or '.join(kinds)} file, and {source} has none.")
+
+
 def open_result(source: Source, *kinds: str) -> Result:
     """Where a model is needed, a file that was made from one serves."""
+    source = in_folder(source, *kinds)
     if isinstance(source, ad.AnnData):
         path, record = None, record_of(source)
     elif isinstance(source, str | PathLike):
@@ -146,6 +161,11 @@ def colours_of(result: Result | None, cells: Result | None) -> dict[str, str]:
 
 def condition_colours(cells: Result | None) -> dict[str, str]:
     return users_colours([cells.adata], [keys.CONDITION, cells.details.condition_key]) if cells else {}
+
+
+def counts_by_time(fates: Result, cells: Result | None) -> dict[Condition, pd.DataFrame]:
+    """The observed cells of each time (row) and label, for the arms whose cells are at hand."""
+    return {arm: label_counts(course) for arm, course in (_observed(fates, cells) or {}).items()}
 
 
 def plot_data(

@@ -10,7 +10,8 @@ import pandas as pd
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.files import check_input
-from gsbcli.pl.sources import only
+from gsbcli.io.artifacts.text_files import sibling_path
+from gsbcli.pl.sources import in_folder, only
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 _NAMES = ("condition", "baseline", "start_label", "from_label", "to_label", "fate", "gene")
@@ -18,6 +19,8 @@ _NUMBERS = (
     *("start", "end", "probability", "n_cells", "correlation", "effect", "q_value", "time"),
     *("baseline_share", "share", "difference", "low", "high", "distance", "replicate_distance"),
 )
+# The kind of result in a run's folder that holds each table, or beside which it stands.
+_IN_FOLDER = {"drivers": ("drivers", ""), "trends": ("drivers", "trends"), "comparisons": ("comparison", "")}
 
 
 def is_table(source: object) -> bool:
@@ -35,6 +38,10 @@ def read_table(
             raise UsageError(f"{name} is not a table of {what}: it lacks the columns {listing(missing)}.")
         return block[keep(block)] if keep else block
 
+    if what in _IN_FOLDER and isinstance(source, str | PathLike) and Path(source).is_dir():
+        kind, part = _IN_FOLDER[what]
+        source = Path(in_folder(source, kind))
+        source = sibling_path(source, part) if part else source
     if isinstance(source, pd.DataFrame):
         return kept(source.astype({name: str for name in _NAMES if name in source}), "The data frame")
     if not isinstance(source, str | PathLike):

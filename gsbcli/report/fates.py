@@ -37,8 +37,7 @@ from gsbcli.pl.fates_figure import (
     draw_probabilities,
     reached,
 )
-from gsbcli.pl.palette import Palette
-from gsbcli.pl.plot_data import PlotData
+from gsbcli.pl.plot_data import PlotData, label_counts
 from gsbcli.pl.style import percent, short
 from gsbcli.pl.tables import by_condition
 from gsbcli.pl.transitions_figure import MOST_INTERVALS, draw_transitions, neighbouring
@@ -128,7 +127,7 @@ def _rows(fates: Fates, names: list[str]) -> list[tuple[Any, ...]]:
     ]
 
 
-def transitions_section(tables: Mapping[Condition, pd.DataFrame], palette: Palette) -> PageSection:
+def transitions_section(tables: Mapping[Condition, pd.DataFrame], data: PlotData) -> PageSection:
     section, arms = (
         PageSection("transitions", "Transitions"),
         {arm: neighbouring(one) for arm, one in tables.items()},
@@ -141,12 +140,18 @@ def transitions_section(tables: Mapping[Condition, pd.DataFrame], palette: Palet
         f"Where the cells of each label {'came from' if backward else 'go'}, from one time to the next."
     )
     caption = (
-        "A ribbon's width is the share of a snapshot's cells that it stands for. Where ribbons do not fill a "
-        "bar, the label has another share in the sample than the cells of the time before would give it."
+        "A bar is a label's share of the observed cells. A ribbon narrows where fewer cells were seen than "
+        "it would bring, and a bar that ribbons do not fill has more: by growth, influx or uneven sampling."
     )
     if (count := max(steps["start"].nunique() for steps in arms.values())) > MOST_INTERVALS:
         caption += f" These are the first {MOST_INTERVALS} of {count} intervals."
-    section.pictures.append(picture("transitions", draw_transitions(arms, palette), caption))
+    section.pictures.append(
+        picture(
+            "transitions",
+            draw_transitions(arms, {arm: label_counts(one) for arm, one in data.arms.items()}, data.palette),
+            caption,
+        )
+    )
     rows = {
         arm: [
             (

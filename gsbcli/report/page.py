@@ -94,7 +94,7 @@ def _fate_sections(
         sections = [PageSection(title.lower(), title, absent=absent) for title in ("Fates", "Transitions")]
     else:
         tables = folder.first_arms(by_condition(fates.adata.uns[keys.TRANSITIONS]))
-        sections = [fates_section(arms, data), transitions_section(tables, data.palette)]
+        sections = [fates_section(arms, data), transitions_section(tables, data)]
     if "drivers" in folder.results:
         return [*sections, drivers_section(folder, reached(arms) if arms else [])]
     absent = (

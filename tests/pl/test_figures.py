@@ -99,8 +99,19 @@ def test_the_sankey_diagram_joins_neighbouring_times_by_their_shares(backward):
     assert len(ribbons) == 5
     assert heights(ribbons, 0.5) == pytest.approx([0.25, 0.75])
     assert heights(ribbons, 1.5) == pytest.approx([0.25, 0.375, 0.375])
+    assert "expected" in texts_of(figure)  # the table does not count the cells at its end
     assert heights(bars, 2) == pytest.approx([0.375, 0.625])
-    assert {"stem", "passing", "neuron", "dying"} <= set(texts_of(figure))
+    assert {"stem", "passing", "neuron", "dying"} <= {text.split(" (")[0] for text in texts_of(figure)}
+
+
+def test_the_last_bars_are_the_observed_cells_and_not_what_is_expected(islands):
+    cells = islands[(islands.obs["day"] < 2) | (islands.obs["kind"] == "_right") | (np.arange(360) % 20 == 0)]
+    fates = gsbcli.fates(cells, time_key="day", label_key="kind", proportions="loose", start="all")
+    figure = gsbcli.pl.transitions(fates, data=cells)
+    corners = [path.vertices for path in figure.axes[0].collections[1].get_paths()]
+    last = sorted(np.ptp(bar[:, 1]) for bar in corners if bar[:, 0].mean() > 1.5)
+    assert last == pytest.approx([6 / 66, 60 / 66])
+    assert {"_right (60)", "$left^2$ (6)"} <= set(texts_of(figure))
 
 
 def test_a_label_has_one_colour_in_all_figures(results):
@@ -150,6 +161,12 @@ def test_the_command_finds_the_map_through_the_files(gsb, folder, tmp_path):
     assert (tmp_path / "t.pdf").read_bytes().startswith(b"%PDF")
     gsb("plot", "animation", folder, "--dpi", 20, "-o", tmp_path / "a.gif")
     assert Image.open(tmp_path / "a.gif").n_frames > 30
+
+
+@pytest.mark.parametrize("kind", ["fates", "fates_by_label", "transitions", "flow", "composition"])
+def test_a_runs_folder_serves_in_python(folder, kind):
+    file = folder / ("fates.h5ad" if DRAWN_FROM.get(kind, "fates") == "fates" else "model.h5ad")
+    assert texts_of(getattr(gsbcli.pl, kind)(str(folder))) == texts_of(getattr(gsbcli.pl, kind)(file))
 
 
 def test_wrong_calls_are_explained(gsb, folder, tmp_path):

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-import anndata as ad
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
+from gsbcli.analysis.fates.barcodes import clone_matrix as clone_matrix
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
 from gsbcli.analysis.fates.clone_guide import against_composition, find_sisters, if_alive, mean_error
@@ -17,7 +16,7 @@ from gsbcli.config.analyses import FatesSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
-from gsbcli.errors import UsageError, listing, near_match
+from gsbcli.errors import UsageError
 from gsbcli.log import silenced
 from gsbcli.progress import track
 from gsbcli.training.fitting import fit_course, training_course
@@ -25,29 +24,6 @@ from gsbcli.transport.cost import usual_noise
 from gsbcli.transport.couplings import couple
 
 NOISES = (0.1, 0.3, 1.0, 3.0, 10.0)
-_NO_CLONE = ("", "nan", "na", "none", "null", "<na>", "-1", "-1.0")
-
-
-def clone_matrix(adata: ad.AnnData, key: str) -> sparse.csr_matrix:
-    """Cells × clones, from a column of barcodes or from a matrix in obsm."""
-    if key in adata.obs:
-        barcodes = adata.obs[key].astype(object).map(str).str.strip()
-        rows = np.flatnonzero(~barcodes.str.lower().isin(_NO_CLONE))
-        codes, names = pd.factorize(barcodes.iloc[rows])
-        return sparse.csr_matrix((np.ones(len(rows)), (rows, codes)), shape=(adata.n_obs, max(len(names), 1)))
-    if key not in adata.obsm:
-        known = [*adata.obs, *adata.obsm]
-        raise UsageError(
-            f"`clone_key={key!r}` is in neither obs nor obsm. Found: "
-            f"{listing(known, 30)}.{near_match(key, known)}"
-        )
-    stored = adata.obsm[key]
-    matrix = sparse.csr_matrix(
-        stored if sparse.issparse(stored) else np.nan_to_num(np.asarray(stored, float))
-    )
-    if (matrix.data < 0).any():
-        raise UsageError(f"`clone_key={key!r}` has negative values. It must mark each cell's clones with 1.")
-    return sparse.csr_matrix(matrix > 0, dtype=float)
 
 
 def score_clones(

@@ -1,11 +1,14 @@
 """Barcodes as a guide to fates, and as a check on them."""
 
+import warnings
+
 import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 
 import gsbcli
+from gsbcli.analysis.fates.barcodes import clone_matrix
 
 
 def barcoded(course, rule, n_clones=300):
@@ -68,3 +71,50 @@ def test_a_model_in_memory_needs_its_cells_for_barcodes(course):
     )
     with pytest.raises(gsbcli.GsbError, match="`data=`"):
         gsbcli.fates(model, clone_key="clone")
+
+
+def sisters_in(barcodes):
+    """Which cells share a clone, with the warnings."""
+    cells = ad.AnnData(obs=pd.DataFrame({"clone": barcodes}, index=map(str, range(len(barcodes)))))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        matrix = clone_matrix(cells, "clone")
+    return (matrix @ matrix.T).toarray() > 0, " ".join(str(one.message) for one in caught)
+
+
+PAIRS = np.arange(40) // 2 + 1
+
+
+@pytest.mark.parametrize(
+    ("form", "placeholder", "is_guess"),
+    [
+        *(
+            ("clone{}", text, False)
+            for text in ("unassigned", "No barcode", "N/A", "-", "not_detected", None)
+        ),
+        ("day2_{}", "day2_nan", False),
+        ("clone_{}", "clone_-1", False),
+        ("clone{}", "tbd", True),
+        ("{}", "0", True),
+        ("{}.0", "9999.0", True),
+    ],
+)
+def test_a_placeholder_is_no_clone(form, placeholder, is_guess):
+    shared, said = sisters_in([*map(form.format, PAIRS), *[placeholder] * 30])
+    np.testing.assert_array_equal(shared[:40, :40], np.equal.outer(PAIRS, PAIRS))
+    assert not shared[40:].any() and (repr(placeholder) in said) == is_guess
+
+
+def test_a_giant_clone_is_kept_and_named():
+    shared, said = sisters_in([*map("clone{}".format, PAIRS), *["clone77"] * 60])
+    assert shared[40:, 40:].all() and "'clone77' holds 60%" in said
+
+
+@pytest.mark.parametrize("join", [";".join, ", ".join, "|".join, " ".join, "_".join, list, str])
+def test_a_cell_may_list_several_barcodes(join):
+    shared, _ = sisters_in([join(tags) for tags in (["t1", "t2"], ["t2"], ["t3", "t4", "t5"], ["t5", "t6"])])
+    np.testing.assert_array_equal(shared, np.kron(np.eye(2), np.ones((2, 2))))
+
+
+@pytest.mark.parametrize("form", ["mouse1|clone{}", "1_{}", "clone {}", "1,{}", "ACGTACGT-{}"])
+def test_a_name_of_two_parts_is_no_list(form):
+    np.testing.assert_array_equal(sisters_in([*map(form.format, PAIRS)])[0], np.equal.outer(PAIRS, PAIRS))

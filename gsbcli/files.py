@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ from gsbcli.signals import signals_deferred
 
 # Takes a file that is about to be replaced, and the inputs that are known there. It raises to refuse.
 Guard = Callable[[Path, list[Path]], None]
+_LOCK = ".gsb.lock"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _guard: ContextVar[Guard | None] = ContextVar("guard", default=None)
 _waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
@@ -109,13 +111,44 @@ def new_folders(*folders: Path) -> Iterator[None]:
     try:
         for folder in missing:
             with _explaining_failure(folder):
-                folder.mkdir()
+                folder.mkdir(exist_ok=True)
         yield
     except BaseException:
         _remove(missing)
         raise
     finally:
         _forget(missing)
+
+
+@contextmanager
+def sole_use_of(folder: Path) -> Iterator[None]:
+    """Refuse if another process is writing its results there. The system drops the lock however one ends."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    path = folder / _LOCK
+    with _explaining_failure(path):
+        file = path.open("a")
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder may have removed the file since it was opened.
+            in_use = not os.path.samestat(os.fstat(file.fileno()), path.stat())
+        except (BlockingIOError, FileNotFoundError):
+            in_use = True
+        except OSError:  # a file system without locks
+            in_use = False
+        if in_use:
+            raise UsageError(
+                f"Another gsb run is using {folder}. Wait for it to end, or give another folder."
+            )
+        _unfinished.append(path)
+        try:
+            yield
+        finally:
+            _remove([path])
 
 
 @contextmanager

@@ -48,10 +48,10 @@ def run(
 ) -> Path:
     """The whole chain, from counts to the report. Steps that are already done are skipped."""
     from gsbcli.cli.chain import run_chain
-    from gsbcli.files import check_output_folder, new_folders
+    from gsbcli.files import check_output_folder, new_folders, sole_use_of
 
     check_output_folder(output)
-    with new_folders(output):
+    with new_folders(output), sole_use_of(output):
         run_chain(inputs, output, config, config_file)
     return output
 
@@ -63,12 +63,12 @@ def demo(output: OutputFolder, config: Config, config_file: Path | None = None) 
     from gsbcli.cli.console import briefly
     from gsbcli.cli.manifest import Manifest
     from gsbcli.config.loading import load_config
-    from gsbcli.files import check_output_folder, new_folders
+    from gsbcli.files import check_output_folder, new_folders, sole_use_of
 
     check_output_folder(output)
     counts = output / "counts.h5ad"
     config = load_config(config, {"data.time_key": "day", "data.label_key": "cell_type"})
-    with new_folders(output):
+    with new_folders(output), sole_use_of(output):
         manifest = Manifest(output, config, [config_file])
         with briefly(not config.run.verbose):
             manifest.do(

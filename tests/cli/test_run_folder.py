@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import anndata as ad
@@ -11,6 +12,7 @@ import yaml
 
 import gsbcli
 from gsbcli.cli import chain, manifest
+from gsbcli.files import sole_use_of
 from gsbcli.io.artifacts.kinds import is_made_by_gsb, read_record
 from gsbcli.io.artifacts.provenance import find_source_cells, find_source_model, is_made_from
 from gsbcli.training.checkpoint import Checkpoint
@@ -221,3 +223,15 @@ def test_a_rerun_with_the_usual_noise_made_explicit_equals_a_fresh_run(gsb):
     again, fresh = (ad.read_h5ad(f"{folder}/fates.h5ad").obsm["gsb_fates"] for folder in ("r", "fresh"))
     np.testing.assert_array_equal(again, fresh)
     assert np.abs(again - before).to_numpy().max() > 0.02
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no lock")
+def test_a_second_run_in_a_folder_is_refused(gsb, course, saved, tmp_path):
+    cells = saved(course({time: np.random.default_rng(time).normal(size=(30, 2)) for time in (0, 1)}))
+    call = "run", cells, "--trainer", "none", "-o", (folder := tmp_path / "shared")
+    folder.mkdir()
+    with sole_use_of(folder):
+        gsb.fails(*call, says="Another gsb run is using", code=2)
+    (folder / ".gsb.lock").touch()  # as kill -9 leaves it
+    gsb(*call)
+    assert not list(folder.glob(".*"))

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from importlib.util import find_spec
 from typing import Any
 
-from gsbcli.log import is_silenced
+from gsbcli.log import is_silenced, visible
 
 # Takes what is being done, and the share of it that is finished: first 0, and last 1.
 ProgressCallback = Callable[[str, float], None]
@@ -55,7 +55,7 @@ def progress_bars() -> Iterator[ProgressCallback]:
 
     def draw(description: str, share: float) -> None:
         if description not in tasks:
-            tasks[description] = bars.add_task(escape(description), total=1.0)
+            tasks[description] = bars.add_task(escape(visible(description)), total=1.0)
             bars.start()
         bars.update(tasks[description], completed=share)
         if share >= 1:

@@ -15,6 +15,7 @@ import typer
 
 from gsbcli.cli.messages import KNOWN_FLAGS, flag_of, for_command_line
 from gsbcli.errors import GsbError, UsageError
+from gsbcli.log import visible
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config as Config
@@ -189,7 +190,7 @@ def _explained(debug: bool) -> Iterator[None]:
         if debug:
             raise
         message = INTERRUPTED if isinstance(error, KeyboardInterrupt) else for_command_line(_message(error))
-        print(f"Error: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(f"Error: {visible(message)}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         raise typer.Exit(error.exit_code if isinstance(error, GsbError) else 1) from None
 
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from gsbcli.cli.messages import for_command_line
 from gsbcli.errors import GsbWarning
-from gsbcli.log import CHOICE, is_silenced, logger
+from gsbcli.log import CHOICE, is_silenced, logger, visible
 from gsbcli.progress import ProgressCallback, progress_bars, reporting_to
 
 _SECONDS_BETWEEN_PLAIN_LINES = 10.0
 
 
 def say(message: str) -> None:
-    print(for_command_line(message), file=sys.stderr)
+    print(visible(for_command_line(message)), file=sys.stderr)
 
 
 class _Notes(logging.Handler):
@@ -92,7 +92,7 @@ def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[objec
     terminal = sys.stderr.isatty()
     drawn = Table(box=box.SIMPLE_HEAD if terminal else None, show_edge=False)
     for column in columns:
-        drawn.add_column(column, overflow="fold")
+        drawn.add_column(visible(column), overflow="fold")
     for row in rows:
         drawn.add_row(*map(_cell, row))
     say(title)
@@ -103,7 +103,7 @@ def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[objec
 def _cell(value: object) -> str:
     if isinstance(value, float) and value == value:
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return "-" if value is None or value != value else str(value)
+    return "-" if value is None or value != value else visible(str(value))
 
 
 def _plain_progress() -> ProgressCallback:

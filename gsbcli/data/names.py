@@ -1,13 +1,11 @@
 """Names of cells and genes that are unique."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from anndata.utils import make_index_unique
 
 from gsbcli.errors import listing
-from gsbcli.log import warn
+from gsbcli.log import only_gsb_warnings, warn
 
 
 def unique_names(names: pd.Index, what: str | None = None) -> pd.Index:
@@ -18,6 +16,5 @@ def unique_names(names: pd.Index, what: str | None = None) -> pd.Index:
     if what:
         repeated = names[names.duplicated()].unique()
         warn(f"{len(repeated):,} {what} name(s) repeat ({listing(repeated, 3)}). Repeats got -1, -2, ...")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about suffixes that were already taken
+    with only_gsb_warnings():  # about suffixes that were already taken
         return make_index_unique(names)

@@ -1,7 +1,6 @@
 """Get an AnnData into HDF5 and back, around what HDF5, anndata and other writers get wrong."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ import pandas as pd
 
 from gsbcli.files import printable
 from gsbcli.io.artifacts.kinds import reading
+from gsbcli.log import only_gsb_warnings
 from gsbcli.signals import signals_deferred
 
 _EXPRESSION = ("X", "layers", "raw")
@@ -64,8 +64,7 @@ class _PatientFile(io.FileIO):
 
 def store_anndata(adata: ad.AnnData, path: Path) -> None:
     """A full disk or Ctrl-C takes effect between arrays, or between the chunks of a streamed one."""
-    with signals_deferred() as deliver_signals, _PatientFile(path) as raw, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Forward slashes")  # see storable_columns
+    with signals_deferred() as deliver_signals, _PatientFile(path) as raw, only_gsb_warnings():
 
         def stop_if_needed() -> None:
             deliver_signals()
@@ -154,8 +153,7 @@ def _storable(element: Any, adata: ad.AnnData, slot: str) -> Any:
 def storable_columns(names: Iterable[str]) -> list[str]:
     """Names for a data frame's columns. HDF5 reads a slash as a folder, which newer anndata refuses."""
     exact = [f"{name} " if name in ("_index", ".") else name for name in names]
-    with suppress(Exception), warnings.catch_warnings(), h5py.File(io.BytesIO(), "w") as file:
-        warnings.simplefilter("ignore")
+    with suppress(Exception), only_gsb_warnings(), h5py.File(io.BytesIO(), "w") as file:
         ad.io.write_elem(file, "probe", pd.DataFrame([range(len(exact))], columns=exact))
         if ad.io.read_elem(file["probe"]).iloc[0].to_dict() == {name: i for i, name in enumerate(exact)}:
             return exact if not any(name.startswith("/") for name in exact) else _without_slashes(exact)

@@ -17,6 +17,7 @@ from gsbcli.io.artifacts.inputs import describe_inputs
 from gsbcli.io.artifacts.kinds import kind_of_yaml, reading, stored_record
 from gsbcli.io.artifacts.record import check_record, from_uns, to_uns
 from gsbcli.io.artifacts.string_heaps import HeapCheckingFile
+from gsbcli.io.unpacking import check_arrays
 
 
 def record_of(adata: ad.AnnData) -> dict[str, Any]:
@@ -60,6 +61,7 @@ def _read_parts(path: Path, kinds: tuple[str, ...], expression: bool, layers: bo
         with h5py.File(raw, "r") as file:
             if "obs" not in file:
                 raise UsageError(f"{path} is HDF5 but not an .h5ad. `gsbcli.preprocess` reads other formats.")
+            check_arrays(path, file)
             check_record(stored_record(file), kinds, str(path))
             if not (expression and layers) and file.attrs.get("encoding-type") == "anndata":
                 wanted = ("obs", "var", "obsm", "varm", "uns", *["X"] * expression)

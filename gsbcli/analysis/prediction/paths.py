@@ -122,7 +122,10 @@ def simulated_cells(
 ) -> ad.AnnData:
     """Add k-NN labels, places on the user's map, and with `genes` the decoded expression."""
     course = model.course
-    if course.labels is not None:
+    if course.labels is not None and course.labels.isna().all():
+        warn("No cell has a label, so the predicted cells get none.")
+        obs = obs | {keys.LABEL: pd.Categorical([None] * len(coordinates), course.labels.categories[:0])}
+    elif course.labels is not None:
         classifier = LabelClassifier(course.coordinates, course.labels, runtime.seed)
         codes = np.concatenate(
             list(

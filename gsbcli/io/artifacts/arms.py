@@ -16,6 +16,7 @@ from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.checksums import add_checksums
 from gsbcli.io.artifacts.h5ad import details_of, fates_details, record_of, set_record
 from gsbcli.io.artifacts.record import from_uns
+from gsbcli.log import only_gsb_warnings
 
 COLUMN = "condition"  # of tables, and of the entries of YAML artifacts
 _NUMBERED_KINDS = ("prediction", "generated")  # their rows are paths, not cells
@@ -65,7 +66,8 @@ def split_arms(adata: ad.AnnData) -> dict[Condition, ad.AnnData]:
 
 def _joined_obs(arms: Mapping[Condition, ad.AnnData]) -> pd.DataFrame:
     frames = [arm.obs for arm in arms.values()]
-    obs = pd.concat(frames)
+    with only_gsb_warnings():  # pandas warns of a column that is all missing in one arm
+        obs = pd.concat(frames)
     for name in obs:
         if all(name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype) for frame in frames):
             obs[name] = union_categoricals([frame[name] for frame in frames], ignore_order=True)
@@ -121,7 +123,7 @@ def _one_arm(adata: ad.AnnData, stored: Mapping[str, Any]) -> ad.AnnData:
         if isinstance(table, pd.DataFrame) and COLUMN in table:
             own = table[table[COLUMN] == stored[COLUMN]].drop(columns=COLUMN)
             uns[key] = own.reset_index(drop=True).rename(index=str)
-    expression = None if adata.X is None else adata.X[rows]
+    expression = adata.X[rows] if adata.n_vars and adata.X is not None else None  # a backed file may lack X
     arm = ad.AnnData(expression, obs, None if expression is None else adata.var, uns, obsm=obsm)
     set_record(arm, record_of(arm) | {"inputs": record["inputs"]})
     if keys.FATE in arm.obs:  # its categories name the columns of the fates

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import Details, details_in
 from gsbcli.data.experiment import Condition, chosen_arms
-from gsbcli.data.names import unique_names
+from gsbcli.data.names import label_text, unique_names
 from gsbcli.data.projection import Projection
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
@@ -79,13 +80,20 @@ def data_settings(adata: ad.AnnData, settings: DataSettings) -> DataSettings:
     return settings.model_copy(update=filled)
 
 
-def course_of(adata: ad.AnnData, settings: DataSettings) -> tuple[TimeCourse, np.ndarray]:
-    """The time course, and which rows of `adata` it kept."""
+def course_of(
+    adata: ad.AnnData, settings: DataSettings, is_arm: bool = False
+) -> tuple[TimeCourse, np.ndarray]:
+    """The time course, and which rows of `adata` it kept. One arm of an experiment may have no labels."""
     check_cells(adata, "The data")
     settings = data_settings(adata, settings)
     rep = str(settings.use_rep)
     times = read_times(adata.obs, settings)
-    labels = labels_of(adata.obs, settings.label_key, "label_key")
+    unlabelled = (
+        is_arm
+        and settings.label_key in adata.obs
+        and not _label_texts(adata.obs[settings.label_key].dropna().unique())
+    )
+    labels = None if unlabelled else labels_of(adata.obs, settings.label_key, "label_key")
     coordinates = coordinates_of(adata, rep, settings.n_dims, used=False)
     kept = with_coordinates(coordinates, times, adata.obs_names, rep)
     projection = _projection(adata, rep, coordinates)
@@ -141,11 +149,8 @@ def clean_labels(column: pd.Series, argument: str) -> pd.Categorical:
     """Text categories that all occur. Blank values are missing. `argument` named the column."""
     named = f"`{argument}={column.name!r}`"
     labels = pd.Categorical(column).remove_unused_categories()
-    names = [
-        str(int(name) if isinstance(name, float) and name.is_integer() else name)
-        for name in labels.categories
-    ]
-    distinct = list(dict.fromkeys(name for name in names if name.strip().lower() not in ("", "nan")))
+    names = list(map(label_text, labels.categories))
+    distinct = _label_texts(names)
     if not distinct:
         raise GsbError(f"{named} has no labels: every value is missing.")
     if len(distinct) > (most := min(limits.LABELS, max(_ALWAYS_ALLOWED, len(column) // 2))):
@@ -157,6 +162,11 @@ def clean_labels(column: pd.Series, argument: str) -> pd.Categorical:
     _warn_of_spellings(distinct, named)
     recode = np.append(pd.Index(distinct).get_indexer(names), -1)
     return pd.Categorical.from_codes(recode[labels.codes], pd.Index(distinct, dtype=object))
+
+
+def _label_texts(values: Iterable[object]) -> list[str]:
+    texts = dict.fromkeys(map(label_text, values))
+    return [text for text in texts if text.strip().lower() not in ("", "nan")]
 
 
 def _warn_of_spellings(names: list[str], named: str) -> None:

@@ -91,7 +91,7 @@ def _observed(data: ad.AnnData, details: Details, given: DataSettings) -> TimeCo
             raise UsageError("`label_key=` needs the cells' own file. Give it with `data=`.")
         course = model_from_adata(data).course
     else:
-        course, _ = course_of(data, _settings_for(data, details, given))
+        course, _ = course_of(data, _settings_for(data, details, given), details.condition is not None)
     if course.n_dims != details.n_dims:
         raise UsageError(
             f"The prediction has {details.n_dims} dimensions, but the data has {course.n_dims}. "

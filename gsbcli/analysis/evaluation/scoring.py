@@ -22,7 +22,7 @@ class Scorer:
     def __init__(self, observed: TimeCourse, settings: EvaluateSettings, runtime: Runtime) -> None:
         self._observed, self._settings, self._runtime = observed, settings, runtime
         self._classifier = self._accuracy = None
-        if observed.labels is not None:
+        if observed.labels is not None and observed.labels.notna().any():
             self._classifier = LabelClassifier(observed.coordinates, observed.labels, runtime.seed)
             self._accuracy = self._classifier.cross_validated_accuracy(runtime.seed)
 

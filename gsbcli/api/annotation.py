@@ -12,6 +12,7 @@ from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data import keys
+from gsbcli.io.artifacts.h5ad import in_memory
 from gsbcli.log import logger
 
 
@@ -70,7 +71,7 @@ def annotate(
         asked = settings.annotate
         names = read_map(Path(asked.map)) if asked.map else None
         adata, reading, kept = lineages.as_cells(
-            cells.copy() if copy else cells, settings.data, settings.seed
+            in_memory(cells).copy() if copy else cells, settings.data, settings.seed
         )
         chosen_seed = settings.seed if "seed" in settings.model_fields_set else None
         if names and lineages.has_clusters(adata, asked, settings.data, chosen_seed):

@@ -12,7 +12,7 @@ from gsbcli.api.session import FilePath
 from gsbcli.data import keys
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
-from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
+from gsbcli.io.artifacts.h5ad import in_memory, read_h5ad, write_h5ad
 from gsbcli.io.artifacts.inputs import protecting
 from gsbcli.io.artifacts.kinds import is_hdf5, kind_of_yaml
 from gsbcli.io.artifacts.record import MADE_BY
@@ -74,7 +74,7 @@ def save(
     with protecting(sources):
         check_output(path, sources)
     if isinstance(result, AnnData):
-        write_h5ad(result, path, sources)
+        write_h5ad(in_memory(result), path, sources)
     elif isinstance(result, pd.DataFrame):
         write_csv(result, path)
     elif isinstance(result, Mapping) and keys.RECORD in result:

@@ -1,7 +1,7 @@
 """What every public function does first: turn its arguments into settings, and set up the run."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from typing import Any
@@ -15,12 +15,14 @@ from gsbcli.config.schema import Config
 from gsbcli.config.section import warning_of_unread
 from gsbcli.devices import check_device, torch_threads
 from gsbcli.errors import UsageError
-from gsbcli.log import silenced
+from gsbcli.log import keeping_warning_filters, silenced
 from gsbcli.progress import ProgressCallback, can_draw, current_callback, progress_bars, reporting_to
 
 FilePath = str | PathLike[str]
 CellChoice = Sequence[str] | Sequence[bool] | np.ndarray  # names, or a mask
+_TO_MEMORY = "Call its `.to_memory()` first."
 _TOP_LEVEL = ("seed", "device", "threads", "noise")
+_LABELS = ("start_labels", "terminal", "condition", "baseline")  # which may be given as numbers
 # Arguments that are not named as a field of their function's sections.
 _RENAMED = {
     "reference": ("reference", "name"),
@@ -34,6 +36,8 @@ _RENAMED = {
 @contextmanager
 def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
     """Call it first, with `locals()`. An argument that is named as a field of one of `sections` sets it."""
+    from gsbcli.data.names import label_text  # it loads anndata, which `running` does without
+
     _require_anndata(arguments)
     given, names = {}, {}
     if arguments.get("start_cells") is not None:
@@ -44,11 +48,28 @@ def session(arguments: Mapping[str, Any], *sections: str) -> Iterator[Config]:
         if value is not None and (setting := _setting_of(name, sections)):
             key, field = setting
             given[key], names[key] = _plain(value, field), f"`{name}=`"
-    if arguments.get("start_labels") is not None and not len(arguments["start_labels"]):
+            if name in _LABELS:
+                given[key] = (
+                    list(map(label_text, given[key])) if isinstance(given[key], list) else label_text(value)
+                )
+    if any(key.endswith(".start_labels") and not value for key, value in given.items()):
         raise UsageError("`start_labels=` is empty, so no cell would start.")
     loaded = load_config(arguments["config"], given, names)
-    with running(loaded, arguments.get("progress")), warning_of_unread(loaded, names):
+    with running(loaded, arguments.get("progress")), warning_of_unread(loaded, names), _explaining_backed():
         yield loaded
+
+
+@contextmanager
+def _explaining_backed() -> Iterator[None]:
+    """anndata can neither copy a backed object nor take a part of its view, and speaks of `.copy()`."""
+    try:
+        yield
+    except ValueError as error:
+        if "backed" not in str(error):
+            raise
+        raise UsageError(
+            f"This call cannot work on a backed AnnData, or a view of one. {_TO_MEMORY}"
+        ) from error
 
 
 @contextmanager
@@ -56,6 +77,7 @@ def running(settings: Config, progress: ProgressCallback | None = None) -> Itera
     """The device, threads and progress of one call."""
     check_device(settings.device)
     with ExitStack() as stack:
+        stack.enter_context(keeping_warning_filters())
         stack.enter_context(silenced(settings.quiet))
         callback = progress or current_callback()
         if callback is None and can_draw():
@@ -76,6 +98,12 @@ def _require_anndata(arguments: Mapping[str, Any]) -> None:
             raise UsageError(
                 f"Expected an AnnData as {name}, not a {type(value).__name__}. `gsbcli.load` opens a file."
             )
+    if arguments.get("key_added"):  # before the work
+        target = next(
+            (arguments[name] for name in ("cells", "data", "model") if arguments.get(name) is not None), None
+        )
+        if target is not None and target.isbacked and target.is_view:
+            raise UsageError(f"`key_added=` cannot write into a view of a backed AnnData. {_TO_MEMORY}")
 
 
 def _setting_of(name: str, sections: tuple[str, ...]) -> tuple[str, FieldInfo] | None:
@@ -94,7 +122,7 @@ def _plain(value: Any, field: FieldInfo) -> Any:
     if isinstance(value, PathLike):
         return str(value)
     if "tuple[" in str(field.annotation):
-        several = sorted(value) if isinstance(value, set) else value
+        several = sorted(value) if isinstance(value, Set) else value
         return np.atleast_1d(np.asarray(several, dtype=object)).tolist()
     if isinstance(value, Mapping):
         return {str(key): item for key, item in value.items()}

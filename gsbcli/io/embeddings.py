@@ -53,6 +53,7 @@ def _stored(adata: ad.AnnData, rep: str) -> Any:
     if matrix is None:
         advice = near_match(rep, adata.obsm) or " Run `gsbcli.preprocess` first, or name one with `use_rep=`."
         raise UsageError(f"There is no embedding {rep!r}; obsm has {listing(adata.obsm)}.{advice}")
+    matrix = matrix.to_memory() if hasattr(matrix, "to_memory") else matrix  # the X of a backed AnnData
     if isinstance(matrix, pd.DataFrame):
         numeric = all(map(pd.api.types.is_numeric_dtype, matrix.dtypes))
         plain = matrix.to_numpy()

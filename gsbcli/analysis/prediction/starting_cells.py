@@ -15,7 +15,7 @@ from gsbcli.config.inputs import DataSettings
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
 from gsbcli.data.experiment import Arm
-from gsbcli.data.names import unique_names
+from gsbcli.data.names import label_text, unique_names
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
 from gsbcli.growth.factors import growth_from_column
@@ -98,7 +98,7 @@ def new_course(arm: Arm, cells: ad.AnnData, start: float, data: DataSettings) ->
             warn(f"The new cells have other times in {key!r}, but all start at {start:g} (`start=`).")
             break
     label_key, growth_key = arm.details.label_key, arm.record["settings"]["growth"]["key"]
-    labels = pd.Categorical(obs[label_key].astype(str)) if label_key in obs else None
+    labels = pd.Categorical(obs[label_key].astype(object).map(label_text)) if label_key in obs else None
     growth = growth_from_column(obs[growth_key]) if growth_key in obs else None
     names = unique_names(cells.obs_names)
     return TimeCourse(names, coordinates, np.full(len(names), start), arm.course.rep, labels, growth)

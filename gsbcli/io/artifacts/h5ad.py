@@ -79,6 +79,15 @@ def _refuse_other_format(path: Path, kinds: tuple[str, ...]) -> None:
     raise UsageError(f"{path} is not an .h5ad file. This command needs {needed}.")
 
 
+def in_memory(adata: ad.AnnData) -> ad.AnnData:
+    """anndata's own `to_memory` fails on a backed file that has no X, as gsb's results have none."""
+    if not adata.isbacked:
+        return adata
+    if "X" in adata.file:
+        return adata.to_memory(copy=True)
+    return ad.AnnData(obs=adata.obs.copy(), var=adata.var.copy(), uns=dict(adata.uns), obsm=dict(adata.obsm))
+
+
 def write_h5ad(adata: ad.AnnData, path: Path, inputs: Iterable[Path | None] = ()) -> None:
     """The file's record gains its inputs and an id. `adata` is left as it was."""
     uns, record = adata.uns, record_of(adata)

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from gsbcli.cli.messages import KNOWN_FLAGS, flag_of, for_command_line
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.log import visible
+from gsbcli.messages import KNOWN_FLAGS, flag_of, for_command_line
 
 if TYPE_CHECKING:
     from gsbcli.config.schema import Config as Config

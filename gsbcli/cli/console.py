@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from gsbcli.cli.messages import for_command_line
 from gsbcli.errors import GsbWarning
 from gsbcli.log import CHOICE, is_silenced, logger, visible
+from gsbcli.messages import for_command_line
 from gsbcli.progress import ProgressCallback, progress_bars, reporting_to
 
 _SECONDS_BETWEEN_PLAIN_LINES = 10.0

@@ -17,7 +17,7 @@ import yaml
 import gsbcli
 from gsbcli.api.session import session
 from gsbcli.cli.app import app
-from gsbcli.cli.messages import KNOWN_FLAGS, flag_of, for_command_line
+from gsbcli.messages import KNOWN_FLAGS, flag_of, for_command_line
 
 PACKAGE = Path(gsbcli.__file__).parent
 FUNCTIONS = {
@@ -106,7 +106,7 @@ def test_every_flag_of_a_command_is_an_argument_of_its_function():
 def test_messages_below_the_command_line_name_real_arguments_and_no_flags():
     arguments = {name for function in FUNCTIONS.values() for name in inspect.signature(function).parameters}
     for path in PACKAGE.rglob("*.py"):
-        if path.relative_to(PACKAGE).parts[0] not in ("cli", "report"):
+        if path.relative_to(PACKAGE).parts[0] not in ("cli", "report", "messages.py"):
             text = re.sub(r"`gsb .*?`", "", path.read_text(encoding="utf-8"))  # a whole command may be quoted
             assert not set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) & KNOWN_FLAGS, path
             assert set(re.findall(r"`([a-z_]+)=", text)) <= arguments, path

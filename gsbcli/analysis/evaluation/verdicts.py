@@ -1,6 +1,7 @@
 """Say in words what the figures show. The console, the files and the report all take their words here."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -45,6 +46,19 @@ class Verdict(StrEnum):
             case Verdict.NO_BETTER | Verdict.W1_ALONE:
                 return Grade.NO_BETTER
         return Grade.PARTLY_BETTER if self is Verdict.ENERGY_ALONE else Grade.BETTER
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The distances of a prediction and of a control from the observed cells."""
+
+    ours: float
+    theirs: float
+    margin: float  # a lead up to this may be chance
+
+    @property
+    def is_clear(self) -> bool:
+        return bool(self.ours < self.theirs - self.margin)
 
 
 def judge(entry: Mapping[str, Any], trained: bool = True) -> Verdict:
@@ -94,11 +108,20 @@ def _why_untested(entries: Sequence[Mapping[str, Any]]) -> str:
     return "The left-out times have no neighbouring snapshot to be compared with."
 
 
+def lead_over_neighbours(entry: Mapping[str, Any], measure: str) -> Lead | None:
+    """Over the neighbouring snapshot that decides the verdict: the one that is hardest to beat."""
+    leads = [_lead(entry, name, measure) for name in _NEIGHBOURS if name in entry["controls"]]
+    return min(leads, key=lambda lead: lead.theirs - lead.margin, default=None)
+
+
 def _leads(entry: Mapping[str, Any], control: str, measure: str) -> bool:
-    """Whether the prediction is ahead of a control by more than chance."""
+    return _lead(entry, control, measure).is_clear
+
+
+def _lead(entry: Mapping[str, Any], control: str, measure: str) -> Lead:
     ours, theirs = entry["at_control_size"], entry["controls"][control]
     # Standard errors are of first order, and vanish where all the populations are alike. This remains.
     floor = ours["w1"] * (0.5 / ours["n_cells"] ** 0.5 if measure == "w1" else 3 / ours["n_cells"])
     error = max(theirs.get(f"{measure}_lead_error", 0), entry.get("spread", {}).get(measure, 0))
     margin = max(floor, _LEAST_SHARE * ours[measure], _STANDARD_ERRORS * error)
-    return bool(ours[measure] < theirs[measure] - margin)
+    return Lead(ours[measure], theirs[measure], margin)

@@ -19,7 +19,12 @@ _MERGE, _TEXT, _BINARY = (f"tag:yaml.org,2002:{name}" for name in ("merge", "str
 class _StrictLoader(_Loader):
     """Refuses a repeated key, which YAML would settle silently."""
 
-    keys_as_text = False
+    keys_as_text = values_as_text = False
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        if self.values_as_text and isinstance(node, yaml.ScalarNode) and node.tag not in (_MERGE, _BINARY):
+            return node.value
+        return super().construct_object(node, deep)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -55,13 +60,22 @@ _PlainDumper.add_representer(str, _PlainDumper.represent_text)
 _PlainDumper.add_multi_representer(dict, _PlainDumper.represent_dict)
 
 
-def dump_yaml(content: object) -> str:
+def dump_yaml(content: object, width: int | None = None) -> str:
     return str(
-        yaml.dump(content, Dumper=_PlainDumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        yaml.dump(
+            content,
+            Dumper=_PlainDumper,
+            sort_keys=False,
+            default_flow_style=None,
+            allow_unicode=True,
+            width=width,
+        )
     )
 
 
-def read_yaml(path: Path, most_bytes: int, most_values: int, keys_as_text: bool = False) -> Any:
+def read_yaml(
+    path: Path, most_bytes: int, most_values: int, keys_as_text: bool = False, values_as_text: bool = False
+) -> Any:
     check_input(path)
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -74,16 +88,20 @@ def read_yaml(path: Path, most_bytes: int, most_values: int, keys_as_text: bool 
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise GsbError(f"{path} is not UTF-8 text (line {line}). Give a YAML file saved as UTF-8.") from error
-    return parse_yaml(text, str(path), most_values, keys_as_text)
+    return parse_yaml(text, str(path), most_values, keys_as_text, values_as_text)
 
 
 def parse_yaml(
-    text: str, name: str, most_values: int = limits.YAML_ARTIFACT_VALUES, keys_as_text: bool = False
+    text: str,
+    name: str,
+    most_values: int = limits.YAML_ARTIFACT_VALUES,
+    keys_as_text: bool = False,
+    values_as_text: bool = False,
 ) -> Any:
     try:
         _check_shape(text, name, most_values)
         loader = _StrictLoader(text)
-        loader.keys_as_text = keys_as_text
+        loader.keys_as_text, loader.values_as_text = keys_as_text, values_as_text
         return loader.get_single_data()
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)

@@ -73,7 +73,7 @@ def add_clusters(adata: ad.AnnData, settings: AnnotateSettings, data: DataSettin
     view[clusters.rows] = clusters.embedding[:, :2]
     adata.obsm[keys.CLUSTER_EMBEDDING] = view
     adata.uns.pop(keys.MARKERS, None)
-    if (markers := marker_genes(adata, seed)) is not None:
+    if (markers := marker_genes(adata, pd.Categorical(adata.obs[keys.CLUSTER]), seed)) is not None:
         adata.uns[keys.MARKERS] = markers.set_axis(markers.index.astype(str))
 
 

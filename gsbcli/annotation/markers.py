@@ -21,21 +21,21 @@ _COLUMNS = {
 }
 
 
-def marker_genes(adata: ad.AnnData, seed: int) -> pd.DataFrame | None:
+def marker_genes(adata: ad.AnnData, clusters: pd.Categorical, seed: int) -> pd.DataFrame | None:
     """Each cluster's top genes against all other cells, by scanpy's t-test. None without genes."""
     if adata.X is None or not adata.n_vars:
         return None
     import scanpy as sc
 
-    clusters, rng = adata.obs[keys.CLUSTER], np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     share = min(1, _CELLS_IN_ALL / adata.n_obs)
-    members = [np.flatnonzero(clusters == name) for name in clusters.cat.categories]
+    members = [np.flatnonzero(clusters == name) for name in clusters.categories]
     kept = [own[subsample(len(own), max(_LEAST_EACH, round(share * len(own))), rng)] for own in members]
     rows = np.sort(np.concatenate(kept))
     # Genes go by number here, since their names may repeat.
     few = ad.AnnData(adata.X[rows], uns={key: {} for key in adata.uns if key == keys.PREPROCESSING})
-    few = ad.AnnData(log_normalised(few), obs={keys.CLUSTER: clusters.array[rows]})
-    testable = [name for name, own in zip(clusters.cat.categories, members, strict=True) if len(own) > 1]
+    few = ad.AnnData(log_normalised(few), obs={keys.CLUSTER: clusters[rows]})
+    testable = [name for name, own in zip(clusters.categories, members, strict=True) if len(own) > 1]
     if not testable:
         return None
     with warnings.catch_warnings(), np.errstate(all="ignore"):

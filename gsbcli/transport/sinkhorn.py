@@ -50,6 +50,15 @@ def stable_kernel(log_kernel: np.ndarray) -> np.ndarray:
     return np.exp(np.maximum(kernel, _SMALLEST_LOG, out=kernel), out=kernel)
 
 
+def spread_of(log_kernel: np.ndarray) -> float:
+    """How far the entries that are not barred lie below their row's largest, on average."""
+    if np.isfinite(mean := log_kernel.mean()):
+        return float(log_kernel.max(axis=1).mean() - mean)
+    allowed = np.isfinite(log_kernel)
+    largest = log_kernel.max(axis=1, keepdims=True, where=allowed, initial=np.finfo(float).min)
+    return float((largest - log_kernel)[allowed].mean()) if allowed.any() else 0.0
+
+
 def row_potential(log_kernel: np.ndarray, b: np.ndarray, g: np.ndarray) -> np.ndarray:
     """The f that goes with `g`."""
     logits = log_kernel + g
@@ -74,11 +83,11 @@ def sinkhorn(
 
     `a` (rows, problems) and `b` (columns, problems) may hold several problems, which then share one kernel
     and its matrix products. The others must be near the first, as resamplings of it are. `start` is a guess
-    at the first's g.
+    at the first's g. A barred pair has a log kernel of −∞, but no row or column may be wholly barred.
     """
     rows, columns = (np.maximum(mass, _SMALLEST_MASS).reshape(len(mass), -1) for mass in (a, b))
     rows, columns = rows / rows.sum(axis=0), columns / columns.sum(axis=0)
-    if not np.isfinite(log_kernel).all():
+    if not np.isfinite(log_kernel.max(axis=1)).all():
         return Solution(b, math.inf, False, 0)
     g = _cool(log_kernel, rows[:, :1], columns[:, :1], relax) if start is None else start[:, None]
     g, error, count = _iterate(log_kernel, rows[:, :1], columns[:, :1], g[:, 0], relax, tolerance)
@@ -91,8 +100,7 @@ def sinkhorn(
 
 def _cool(log_kernel: np.ndarray, a: np.ndarray, b: np.ndarray, relax: Relaxation | None) -> np.ndarray:
     """A start for a sharp kernel, from rough solutions at larger ε."""
-    spread = float(log_kernel.max(axis=1).mean() - log_kernel.mean())
-    g = np.zeros_like(b)
+    spread, g = spread_of(log_kernel), np.zeros_like(b)
     for stage in range(math.ceil(math.log(max(spread / _SOFTEST_SPREAD, 1), _COOLING)), 0, -1):
         g = _COOLING * _iterate(log_kernel / _COOLING**stage, a, b, g[:, 0], relax, _STAGE_TOLERANCE)[0]
     return g

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gsbcli.api.export import export
     from gsbcli.api.fates import fates, perturb, transitions
     from gsbcli.api.fitting import fit, moments, prior
+    from gsbcli.api.lineage import lineage
     from gsbcli.api.prediction import generate, predict
     from gsbcli.api.preprocessing import input_files, preprocess, read
     from gsbcli.api.report import write_report
@@ -46,6 +47,7 @@ __all__ = [
     "generate",
     "info",
     "input_files",
+    "lineage",
     "load",
     "merge_validations",
     "moments",
@@ -71,6 +73,7 @@ _FUNCTIONS_OF = {
     "export": ("export",),
     "fates": ("fates", "perturb", "transitions"),
     "fitting": ("fit", "moments", "prior"),
+    "lineage": ("lineage",),
     "prediction": ("generate", "predict"),
     "preprocessing": ("input_files", "preprocess", "read"),
     "report": ("write_report",),

@@ -152,8 +152,9 @@ fates:
   sensitivity: false
   method: null # couplings; paths if samples is set
   fate_noise: null # 0.1 for each dimension, or the noise that the model was given
-  proportions: auto # or trusted, loose
+  proportions: auto # as the lineage graph allows; or trusted, loose
   terminal: [] # labels whose cells stay what they are
+  lineage: null # a file, or a list of edges such as {from: stem, to: neuron}; null: gsb finds the graph
   clone_key: null
 
 drivers:

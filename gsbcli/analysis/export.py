@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from gsbcli.analysis.fates.estimators import couplings_of, needs_paths
-from gsbcli.analysis.fates.tables import doubts
+from gsbcli.analysis.fates.firmness import doubts
 from gsbcli.config.analyses import ExportSettings, FatesSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data import keys

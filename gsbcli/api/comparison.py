@@ -6,6 +6,7 @@ from anndata import AnnData
 
 from gsbcli.analysis.comparison.tables import Comparison, compare_arms
 from gsbcli.api.experiment import (
+    LineageSource,
     experiment_for_fates,
     with_replicates,
 )
@@ -28,6 +29,7 @@ def compare(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: ProgressCallback | None = None,

@@ -11,8 +11,10 @@ from gsbcli.analysis.evaluation.metrics import evaluate_prediction
 from gsbcli.analysis.evaluation.validation import inner_times, merge_pieces, validate_times
 from gsbcli.analysis.fates.clones import clone_matrix, score_clones
 from gsbcli.api.experiment import (
+    LineageSource,
     experiment_of_cells,
     times_by_arm,
+    with_lineage,
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.printing import Content
@@ -113,6 +115,7 @@ def validate(
     method: str | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     max_cells: int | None = None,
     epsilon: float | None = None,
     time_key: str | None = None,
@@ -179,7 +182,8 @@ def validate(
             raise UsageError(
                 "Validation leaves out times of a time course, so it does not apply to fit.from_noise."
             )
-        arms, asked = experiment_of_cells(cells, settings).arms, settings.validation
+        experiment, asked = experiment_of_cells(cells, settings), settings.validation
+        arms = (with_lineage(experiment, cells, settings) if asked.clone_key else experiment).arms
         left_out = times_by_arm(
             asked.times, {name: arm.course.snapshot_times[1:-1] for name, arm in arms.items()}
         )

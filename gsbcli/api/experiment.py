@@ -1,23 +1,28 @@
 """The one door for data: a public function reads its input here, once, into an Experiment."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from anndata import AnnData
 from scipy import sparse
 
 from gsbcli.analysis.fates.clones import clone_matrix
 from gsbcli.analysis.fates.estimators import end_time, needs_paths
+from gsbcli.analysis.lineage.given import given_lineage
+from gsbcli.analysis.lineage.inference import infer_lineage, pooled
 from gsbcli.analysis.prediction.starting_cells import cell_names
+from gsbcli.api.session import FilePath
 from gsbcli.config.analyses import ChosenCells, FatesSettings
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.inputs import DataSettings
 from gsbcli.config.schema import Config
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse, matching_time
-from gsbcli.data.experiment import Arm, Condition, Experiment, Item, Result, chosen_arms
-from gsbcli.errors import UsageError, listing
+from gsbcli.data.experiment import Arm, Condition, Experiment, Held, Item, Result, chosen_arms
+from gsbcli.data.lineage import Lineage
+from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.growth.factors import given_growth
 from gsbcli.io.artifacts.arms import split_arms
 from gsbcli.io.artifacts.h5ad import record_of
@@ -30,6 +35,7 @@ from gsbcli.model.storage import model_from_adata
 from gsbcli.training.fitting import check_settings, fit_course, unfitted
 
 Starts = TypeVar("Starts", bound=ChosenCells)
+LineageSource = FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any] | Sequence[str]]
 
 
 def experiment_of_cells(cells: AnnData, settings: Config) -> Experiment[Arm]:
@@ -74,8 +80,14 @@ def experiment_of(source: AnnData, settings: Config, cells: AnnData | None = Non
 def experiment_for_fates(
     source: AnnData, cells: AnnData | None, settings: Config, fates: FatesSettings, to: float | None
 ) -> Experiment[Arm]:
-    """Plain cells are fitted only where paths must be simulated."""
-    experiment = experiment_of(source, settings, cells)
+    """With its lineage graph. Plain cells are fitted only where paths must be simulated."""
+    experiment = _ready_for_fates(experiment_of(source, settings, cells), settings, fates, to)
+    return experiment if fates.uses_paths else with_lineage(experiment, source, settings)
+
+
+def _ready_for_fates(
+    experiment: Experiment[Arm], settings: Config, fates: FatesSettings, to: float | None
+) -> Experiment[Arm]:
     if isinstance(next(iter(experiment.arms.values())), Model):
         return experiment
     check_settings(settings.for_model)
@@ -91,6 +103,35 @@ def experiment_for_fates(
 
     with silenced(not fates.uses_paths):
         return replace(experiment, arms=experiment.each(prepare))
+
+
+def lineage_of(experiment: Experiment[Arm], fates: FatesSettings, seed: int) -> Lineage | None:
+    """The user's graph, or else the one that all arms give together. None without labels."""
+    courses = [arm.course for arm in experiment.arms.values() if arm.course.labels is not None]
+    if not courses:
+        return None
+    if fates.lineage is None:
+        return infer_lineage(pooled(courses), seed)
+    return given_lineage(
+        fates.lineage, list(dict.fromkeys(name for one in courses for name in one.label_names))
+    )
+
+
+def with_lineage(experiment: Experiment[Held], source: AnnData, settings: Config) -> Experiment[Held]:
+    """Each arm's course gets the graph. It is that of all arms in `source`, also where one was picked."""
+    if settings.fates.proportions == "loose" and settings.fates.lineage is None:
+        return experiment
+    whole: Experiment[Arm] = experiment
+    if settings.data.condition is not None:
+        every_arm = settings.model_copy(update={"data": settings.data.model_copy(update={"condition": None})})
+        with silenced(), suppress(GsbError):  # an arm may have been picked because another is of no use
+            whole = experiment_of(source, every_arm)
+    lineage = lineage_of(whole, settings.fates, settings.seed)
+    arms = {
+        name: replace(arm, course=replace(arm.course, lineage=lineage))
+        for name, arm in experiment.arms.items()
+    }
+    return replace(experiment, arms=arms)
 
 
 def _warn_of_other_reading(model: Model, settings: Config) -> None:

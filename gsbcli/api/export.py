@@ -11,7 +11,9 @@ from scipy import sparse
 
 from gsbcli.analysis.export import cells_with_velocity, couplings, exported_model
 from gsbcli.api.experiment import (
+    LineageSource,
     experiment_of_model,
+    with_lineage,
 )
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import session
@@ -42,6 +44,7 @@ def export(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     condition: str | None = None,
     seed: int | None = None,
     device: str | None = None,
@@ -76,7 +79,7 @@ def export(
     (0.0, 1.0)
     """
     with session(locals(), "export", "fates", "data") as settings:
-        arms = experiment_of_model(model, settings.data).arms
+        arms = with_lineage(experiment_of_model(model, settings.data), model, settings).arms
         if len({tuple(arm.course.snapshot_times) for arm in arms.values()}) > 1:
             raise UsageError(
                 "The arms have different times, and CellRank takes one coupling for each interval. "

@@ -8,6 +8,7 @@ from anndata import AnnData
 from gsbcli.analysis.fates.perturbation import perturb_genes
 from gsbcli.analysis.fates.probabilities import find_fates, transitions_between
 from gsbcli.api.experiment import (
+    LineageSource,
     clones_of,
     experiment_for_fates,
     starts_by_arm,
@@ -37,6 +38,7 @@ def fates(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     clone_key: str | None = None,
     data: AnnData | None = None,
     samples: int | None = None,
@@ -148,6 +150,7 @@ def transitions(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     clone_key: str | None = None,
     data: AnnData | None = None,
     key_added: str | None = None,
@@ -232,6 +235,7 @@ def perturb(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     clone_key: str | None = None,
     samples: int | None = None,
     start_labels: str | Sequence[str] | None = None,

@@ -49,8 +49,10 @@ _SHARED = {
     "fate_noise": "The noise of the couplings, in the unit of `noise` (default: the noise that the model was "
     "given, or else 0.1 for each dimension).",
     "proportions": 'Whether the shares of the labels at each time are "trusted", or "loose" because sampling '
-    'bent them (default: "auto", which is loose if they zig-zag).',
-    "terminal": "Labels whose cells stay what they are (default: none).",
+    'bent them (default: "auto", which matches them as far as the lineage graph allows).',
+    "terminal": "Labels whose cells stay what they are (default: those that the lineage graph finds).",
+    "lineage": "The only conversions that are allowed: the result or file of `lineage`, which you may "
+    "edit, or a list of (from, to) pairs (default: the graph that gsb finds).",
     "clone_key": "Clone barcodes, as an obs column or a cells × clones matrix in obsm. What the barcoded "
     "cells' sisters became then informs the fates of all cells (default: none).",
     "epsilon": "The ε of W_ε (default: 5% of the mean squared distance between observed cells).",

@@ -27,6 +27,20 @@ class Content(dict[str, Any]):
         printer.text(repr(self))  # or IPython would lay it out as any dict
 
 
+class LineageContent(Content):
+    def __repr__(self) -> str:
+        edges = [
+            f"  {edge['from']} → {edge['to']}"
+            + (f", support {edge['support']:.0%}" if "support" in edge else "")
+            for edge in self["edges"]
+        ]
+        more = [f"  and {len(edges) - _MOST_LINES} more"] * (len(edges) > _MOST_LINES)
+        ends = [
+            f"  {key}: {listing(self[key])}" for key in ("terminal", "no_sampled_ancestor") if self.get(key)
+        ]
+        return "\n".join([f"gsb lineage: a dict of {listing(self)}", *edges[:_MOST_LINES], *more, *ends])
+
+
 def _line(entry: Mapping[str, Any]) -> str:
     values = {key: entry[key] for key in _SHOWN if key in entry}
     return ", ".join(
@@ -35,4 +49,5 @@ def _line(entry: Mapping[str, Any]) -> str:
 
 
 for _name in ("Dumper", "SafeDumper", "CDumper", "CSafeDumper"):  # so that scripts can still dump it
-    getattr(yaml, _name, yaml.Dumper).add_representer(Content, yaml.SafeDumper.represent_dict)
+    for _kind in (Content, LineageContent):
+        getattr(yaml, _name, yaml.Dumper).add_representer(_kind, yaml.SafeDumper.represent_dict)

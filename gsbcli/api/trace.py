@@ -5,7 +5,13 @@ from collections.abc import Mapping, Sequence
 from anndata import AnnData
 
 from gsbcli.analysis.trace import trace_cells
-from gsbcli.api.experiment import experiment_for_fates, key_target, parts_for_key, starts_by_arm
+from gsbcli.api.experiment import (
+    LineageSource,
+    experiment_for_fates,
+    key_target,
+    parts_for_key,
+    starts_by_arm,
+)
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import CellChoice, FilePath, session
 from gsbcli.config.loading import ConfigSource
@@ -27,6 +33,7 @@ def trace(
     fate_noise: float | None = None,
     proportions: str | None = None,
     terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
     data: AnnData | None = None,
     key_added: str | None = None,
     time_key: str | None = None,

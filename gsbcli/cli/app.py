@@ -18,6 +18,7 @@ _ORDER = (
     *("run", "demo", "simulate", "preprocess", "moments", "prior", "fit", "predict", "evaluate", "annotate"),
     *(
         "validate",
+        "lineage",
         "fates",
         "trace",
         "drivers",

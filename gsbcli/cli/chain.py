@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from gsbcli import limits
 from gsbcli.api.experiment import settings_by_arm
 from gsbcli.cli.closing import show_closing
@@ -11,6 +13,7 @@ from gsbcli.cli.commands.drivers import drivers
 from gsbcli.cli.commands.evaluation import evaluate, validate
 from gsbcli.cli.commands.fates import fates
 from gsbcli.cli.commands.fitting import checkpoints_of, fit, moments, prior
+from gsbcli.cli.commands.lineage import lineage
 from gsbcli.cli.commands.prediction import predict
 from gsbcli.cli.commands.preprocess import preprocess
 from gsbcli.cli.commands.report import report
@@ -39,6 +42,7 @@ class _Plan:
 
     n_dims: int
     has_inner_time: bool
+    has_lineage: bool
     has_labels: bool
     has_genes: bool
     n_arms: int
@@ -58,12 +62,13 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         folder / "report.html",
     )
     steps = Manifest(folder, config, [*sources, *config.named_files(), config_file])
-    steps.check_not_users_own(folder / name for name in _expected_outputs(config))
+    steps.check_not_users_own(folder / name for name in _expected_outputs(folder, config))
     with briefly(not config.run.verbose), solving_once():
         steps.do("preprocess", [cells], sources, ["preprocess"], lambda: preprocess(inputs, cells, config))
         plan = _plan(cells, config)
         _fit_steps(steps, folder, config, plan)
         _accuracy_steps(steps, folder, config, plan)
+        _lineage_step(steps, folder, config, plan)
         _fate_steps(steps, folder, config, plan)
         steps.do(
             "report", [page], read_folder(folder).files, ["report"], lambda: report(folder, page, config)
@@ -83,12 +88,13 @@ def _for_a_run(config: Config) -> Config:
     return load_config(config, usual)
 
 
-def _expected_outputs(config: Config) -> list[str]:
+def _expected_outputs(folder: Path, config: Config) -> list[str]:
     """So that a user's file in the way is found before any work. Each step checks its own once more."""
     names = ["moments.yaml", "prior.yaml", "model.h5ad", "prediction.h5ad", "metrics.yaml", "report.html"]
     if config.run.validation:
         names.append("validation.yaml")
     if config.data.label_key:
+        names += ["lineage.yaml"] * (not _is_given_lineage(folder / "lineage.yaml", config))
         names += ["fates.h5ad", "fates_transitions.csv", "drivers.csv", "drivers_trends.csv"]
     if config.data.condition_key:
         names += map(str, comparison_files(Path("comparison.csv")))
@@ -118,7 +124,9 @@ def _plan(cells: Path, config: Config) -> _Plan:
         and len({name for own in last for name in own.unique()}) > 1
     )
     has_inner_time = any(len(arm.snapshot_times) > 2 for arm in arms.values())
-    return _Plan(course.n_dims, has_inner_time, has_labels, adata.n_vars > 0, len(arms))
+    labelled_times = set(course.times[course.label_codes < len(course.label_names)])
+    has_lineage = len(course.label_names) > 1 and len(labelled_times.intersection(np.concatenate(fitted))) > 1
+    return _Plan(course.n_dims, has_inner_time, has_lineage, has_labels, adata.n_vars > 0, len(arms))
 
 
 def _fit_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
@@ -153,6 +161,26 @@ def _accuracy_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) 
         )
     else:
         steps.retire("validate")
+
+
+def _lineage_step(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
+    model, graph = folder / "model.h5ad", folder / "lineage.yaml"
+    if not plan.has_lineage:
+        steps.retire("lineage")
+    elif not _is_given_lineage(graph, config):
+        steps.do(
+            "lineage",
+            [graph],
+            [model, *config.named_files()],
+            ["fates"],
+            lambda: lineage(model, graph, config),
+        )
+
+
+def _is_given_lineage(path: Path, config: Config) -> bool:
+    """The user may edit a run's own lineage file, and give it back."""
+    given = config.fates.lineage
+    return isinstance(given, str) and path.resolve() == Path(given).resolve()
 
 
 def _fate_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:

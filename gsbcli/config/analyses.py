@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from gsbcli.config.fitting import Noise
 from gsbcli.config.section import Count, Positive, Section
+from gsbcli.data.lineage import edges_in
 
 
 class ChosenCells(Section):
@@ -77,7 +78,15 @@ class FatesSettings(StartSettings):
     fate_noise: Noise | None = None
     proportions: Literal["auto", "trusted", "loose"] = "auto"
     terminal: tuple[str, ...] = ()
+    lineage: str | list[dict[str, str]] | None = None  # a file, or the edges
     clone_key: str | None = None
+
+    @field_validator("lineage", mode="before")
+    @classmethod
+    def _as_edges(cls, given: object) -> object:
+        if given is None or isinstance(given, str):
+            return given
+        return [{"from": parent, "to": child} for parent, child in edges_in(given)]
 
     @property
     def uses_paths(self) -> bool:
@@ -85,7 +94,7 @@ class FatesSettings(StartSettings):
 
     def coupling_arguments(self) -> list[str]:
         """The settings that are given and that only couplings can follow."""
-        names = ("fate_noise", "proportions", "terminal", "clone_key")
+        names = ("fate_noise", "proportions", "terminal", "lineage", "clone_key")
         return [name for name in names if getattr(self, name) != FatesSettings.model_fields[name].default]
 
 

@@ -60,6 +60,7 @@ class Config(Section):
     def named_files(self) -> list[Path]:
         """Inputs that are named in the settings, and so must not be written over."""
         names = [*self.preprocess.named_files(), self.growth.gene_sets, self.annotate.map]
+        names += [self.fates.lineage] if isinstance(self.fates.lineage, str) else []
         names += [
             section.start_cells
             for section in (self.predict, self.fates, self.perturb, self.trace)

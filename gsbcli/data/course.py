@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gsbcli.data.lineage import Lineage
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError, listing
 
@@ -34,6 +35,7 @@ class TimeCourse:
     replicates: pd.Categorical | None = None
     map_key: str | None = None  # of the user's map in obsm, such as a UMAP
     map_points: np.ndarray | None = None  # (cells, 2)
+    lineage: Lineage | None = None  # of the whole experiment
 
     @cached_property
     def snapshot_times(self) -> list[float]:

@@ -73,6 +73,12 @@ class OtherNoise(_Stored):
     shares: list[float]
 
 
+class DoubtfulFate(_Stored):
+    fate: str
+    hangs_on: Literal["edge", "cells"]  # a doubtful edge of the lineage graph, or few cells
+    reason: str
+
+
 class FateMethod(_Stored):
     """What an estimator of fates chose, and what it doubts."""
 
@@ -81,6 +87,8 @@ class FateMethod(_Stored):
     proportions: str | None = None
     proportions_reason: str | None = None
     terminal: list[str] = []
+    edges: list[dict[str, str]] = []  # of the lineage graph that was followed, each with `from` and `to`
+    doubtful_fates: list[DoubtfulFate] = []
     warnings: list[str] = []
     clones: CloneSkill | None = None
 

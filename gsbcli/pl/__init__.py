@@ -11,6 +11,7 @@ from gsbcli.pl.composition_figure import composition
 from gsbcli.pl.drivers_figure import drivers, trends
 from gsbcli.pl.fates_figure import fates, fates_by_label
 from gsbcli.pl.flow_figure import flow
+from gsbcli.pl.lineage_figure import lineage
 from gsbcli.pl.paths_figure import paths
 from gsbcli.pl.populations_figure import populations
 from gsbcli.pl.trace_figure import trace
@@ -26,6 +27,7 @@ __all__ = [
     "fates",
     "fates_by_label",
     "flow",
+    "lineage",
     "paths",
     "populations",
     "trace",

@@ -2,6 +2,7 @@
 
 One type turns into another through intermediate cells, and some snapshot usually catches them. So labels
 that hardly ever neighbour each other, at any time, are an unlikely step, however near their centres are.
+That is the cost with trusted or loose proportions. By default, the lineage graph sets it.
 """
 
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ import numpy as np
 
 from gsbcli.neighbours import subsample
 from gsbcli.transport.landmarks import Landmarks, nearest_landmarks
+from gsbcli.transport.sinkhorn import spread_of
 
 USUAL_NOISE_PER_DIMENSION = 0.1  # so s² is a tenth of the total variance
-WELL_SEPARATED = float(np.log(10))  # labels that touch a tenth as much as the parts of one continuum
 _SHARPEST_SPREAD = 1000.0  # of the log kernel; the coupling is then as good as unregularised
 _NEIGHBOURS = 15
 _MOST_LANDMARKS = 6000
@@ -27,7 +28,7 @@ def usual_noise(n_dims: int) -> float:
 @dataclass(frozen=True)
 class Cost:
     noise: float
-    of_labels: np.ndarray  # (codes, codes): of each change of label, in nats at the usual noise
+    of_labels: np.ndarray  # (codes, codes): of each change of label, in nats at the usual noise; ∞ bars
 
     def log_kernel(self, source: Landmarks, target: Landmarks) -> np.ndarray:
         """−(‖x + shift − y‖²/2 + the cost of the change of label) / s², up to a term of each row."""
@@ -36,8 +37,7 @@ class Cost:
         x, y = source.centres + shared_shift(source, target) - origin, target.centres - origin
         logits = (x @ y.T - (np.square(y).sum(axis=1) + target.spreads) / 2) / variance
         logits -= USUAL_NOISE_PER_DIMENSION * self.of_labels[np.ix_(source.codes, target.codes)]
-        spread = logits.max(axis=1).mean() - logits.mean()
-        return np.asarray(logits / max(self.noise / x.shape[1], spread / _SHARPEST_SPREAD))
+        return np.asarray(logits / max(self.noise / x.shape[1], spread_of(logits) / _SHARPEST_SPREAD))
 
 
 def shared_shift(source: Landmarks, target: Landmarks) -> np.ndarray:

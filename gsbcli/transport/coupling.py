@@ -13,9 +13,11 @@ import numpy as np
 from gsbcli.transport.cost import Cost
 from gsbcli.transport.landmarks import Landmarks, weighted_mean
 from gsbcli.transport.proportions import loose_labels
+from gsbcli.transport.reachable import label_flows
 from gsbcli.transport.sinkhorn import sinkhorn, stable_kernel
 
 _LEAST_VACANCY = 0.01  # of a terminal label's share, that is left for newcomers
+_LEAST_ARRIVAL = 1e-12  # the solver's least mass
 _BARRED = -1e30
 
 
@@ -26,7 +28,8 @@ class Coupling:
     growth: np.ndarray  # the factor of each source landmark over the interval
     cost: Cost
     loose: bool
-    terminal: np.ndarray  # (codes,), boolean
+    terminal: np.ndarray  # (codes,), boolean: the labels that go only to themselves, or else nowhere
+    stiffness: float | None = None  # with it, the aim is the shares that the costs of labels let cells reach
     known: np.ndarray | None = None  # the potential of the cells as observed, if that has been solved
 
     @cached_property
@@ -39,16 +42,32 @@ class Coupling:
     @cached_property
     def potential(self) -> np.ndarray:
         """(target, draws): the g of the cells that may change their label."""
-        if not self._moving.any():
-            return np.zeros_like(self._vacancies)
-        return sinkhorn(
-            self.cost.log_kernel(self.source, self.target)[self._moving],
+        potential, reached = np.zeros_like(self._vacancies), self._allowed[self._moving].any(axis=0)
+        if not reached.any():
+            return potential
+        potential[reached] = sinkhorn(
+            self.cost.log_kernel(self.source, self.target)[self._moving][:, reached],
             self.departures[self._moving] / self.departures[self._moving].sum(axis=0),
-            self._vacancies,
-            start=self.known,
-            relax=loose_labels(self.target.codes) if self.loose else None,
+            self._vacancies[reached],
+            start=None if self.known is None else self.known[reached],
+            relax=loose_labels(self.target.codes[reached]) if self.loose else None,
             tolerance=min(1e-3, 0.1 / self.fewest_cells**0.5),  # far below the sampling error of a share
         ).require("Raise `fate_noise=`.")
+        return potential
+
+    @cached_property
+    def arrivals(self) -> np.ndarray:
+        """(codes, draws): the labels' shares that the moving cells can reach. It needs a `stiffness`."""
+        assert self.stiffness is not None
+        before, after = np.zeros((2, len(self.terminal), self.departures.shape[1]))
+        np.add.at(before, self.source.codes[self._moving], self.departures[self._moving])
+        np.add.at(after, self.target.codes, self.target.counts)
+        return np.asarray(label_flows(before, after, self.cost.of_labels, self.stiffness).sum(axis=0))
+
+    @property
+    def stranded(self) -> np.ndarray:
+        """The source landmarks that go nowhere, since the target has no cell of their label."""
+        return np.asarray(~self._moving & ~self._staying)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """The mean of the target's `values` (target, draws, columns) over where each source landmark goes."""
@@ -72,7 +91,7 @@ class Coupling:
         return np.asarray(arrived[..., :-1] / arrived[..., -1:].clip(min=1e-300))
 
     def transition_matrix(self) -> np.ndarray:
-        """(source, target), as observed. The row of a terminal label that the target lacks is empty."""
+        """(source, target), as observed. The row of a stranded landmark is empty."""
         matrix = np.zeros((len(self.source.codes), len(self.target.codes)))
         for rows, kernel, weights in self._kernels(1):
             matrix[rows] = kernel * weights.T / (kernel @ weights)
@@ -92,6 +111,10 @@ class Coupling:
         return np.asarray(self.source.counts * (self.growth / self.growth.max())[:, None])
 
     @property
+    def _allowed(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.cost.of_labels)[np.ix_(self.source.codes, self.target.codes)])
+
+    @property
     def _moving(self) -> np.ndarray:
         return np.asarray(~self.terminal[self.source.codes])
 
@@ -103,6 +126,11 @@ class Coupling:
     def _vacancies(self) -> np.ndarray:
         """(target, draws): the target's shares, less what the cells of terminal labels already fill."""
         vacant = self.target.counts / self.target.counts.sum(axis=0)
+        if self.stiffness is not None:
+            of_labels = np.zeros_like(self.arrivals)
+            np.add.at(of_labels, self.target.codes, vacant)
+            codes = self.target.codes
+            return np.asarray((vacant * self.arrivals[codes] / of_labels[codes]).clip(min=_LEAST_ARRIVAL))
         if not self.loose:
             remaining = self.departures[self._moving | self._staying].sum(axis=0)
             for code in np.unique(self.source.codes[self._staying]):
@@ -117,7 +145,7 @@ class Coupling:
         if (rows := self._moving).any():
             changes = self.potential[:, :draws] - self.potential[:, :1]
             weights = self._vacancies[:, :draws] * np.exp((changes - changes.max(axis=0)).clip(min=-300))
-            yield rows, stable_kernel(log_kernel[rows] + self.potential[:, 0]), weights
+            yield rows, stable_kernel(log_kernel[rows] + self.potential[:, 0]) * self._allowed[rows], weights
         if (rows := self._staying).any():
             same = np.equal.outer(self.source.codes[rows], self.target.codes)
             kernel = stable_kernel(np.where(same, log_kernel[rows], _BARRED)) * same

@@ -1,10 +1,11 @@
 """The couplings of a whole time course, as one object that fates, comparisons and exports ask questions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,9 @@ from gsbcli.transport.proportions import Proportions, choose_proportions
 
 _LEAST_GROWTH = 1e-12  # of the snapshot's largest, so that even a dying cell's descendants have shares
 _DRAWS_PER_CELL = 256
-_solved: ContextVar[dict[tuple[object, ...], "Couplings"] | None] = ContextVar("solved", default=None)
+_BACK, _CELLS_BACK = 0.1, 3  # the part of its share, and the cells, with which a label has come back
+_solved: ContextVar[dict[Hashable, Any] | None] = ContextVar("solved", default=None)
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,9 +32,8 @@ class Couplings:
     snapshots: dict[float, Landmarks]
     intervals: dict[float, Coupling]  # by their start
     cost: Cost
-    separation: np.ndarray  # (codes, codes), see `label_separation`
     proportions: Proportions
-    terminal: np.ndarray  # (codes,), boolean
+    terminal: np.ndarray  # (codes,), boolean: the labels that the user named
 
     def __repr__(self) -> str:
         return (
@@ -117,7 +119,7 @@ class Couplings:
         }
 
     def between_cells(self, start: float, rng: np.random.Generator) -> sparse.csr_matrix:
-        """(cells of `start`, cells of the next time). Rows sum to 1, but for a terminal label that is gone.
+        """(cells of `start`, cells of the next time). Rows sum to 1, but for a label that the next lacks.
 
         A dense coupling would not fit in memory. So each row is sampled systematically, over cells in the
         order of their labels, which keeps each label's share to within one step.
@@ -146,12 +148,21 @@ class Couplings:
 
 @contextmanager
 def solving_once() -> Iterator[None]:
-    """Inside, `couple` remembers its results, so that the steps of a run share them."""
+    """Inside, `solved_once` remembers its results, so that the steps of a run share them."""
     token = _solved.set({})
     try:
         yield
     finally:
         _solved.reset(token)
+
+
+def solved_once(course: TimeCourse, settings: Hashable, solve: Callable[[], Answer]) -> Answer:
+    if (solved := _solved.get()) is None:
+        return solve()
+    cells = fingerprint([course.coordinates, course.times, course.label_codes, course.growth])
+    if (key := (cells, tuple(course.label_names), settings)) not in solved:
+        solved[key] = solve()
+    return cast(Answer, solved[key])
 
 
 def couple(
@@ -163,22 +174,15 @@ def couple(
     seed: int = 0,
     threads: int | None = None,
 ) -> Couplings:
-    """Each interval is solved when it is first asked a question, or by `Couplings.solve`."""
-    is_terminal = _terminal_codes(terminal, course.label_names)
-    chosen, noise = choose_proportions(proportions, course), noise or usual_noise(course.n_dims)
-    solved = _solved.get()
-    if solved is None:
-        return _couple(course, noise, chosen, is_terminal, seed, threads)
-    key = (
-        fingerprint([course.coordinates, course.times, course.label_codes, course.growth]),
-        noise,
-        chosen.name,
-        is_terminal.tobytes(),
-        seed,
+    """Cells keep to `course.lineage`. An interval is solved when first asked, or by `Couplings.solve`."""
+    is_terminal = terminal_codes(terminal, course.label_names)
+    lineage = course.lineage and course.lineage.ending_at(terminal)
+    chosen, level = choose_proportions(proportions, lineage), noise or usual_noise(course.n_dims)
+    settings = level, chosen, is_terminal.tobytes(), seed
+    couplings = solved_once(
+        course, settings, lambda: _couple(course, level, chosen, is_terminal, seed, threads)
     )
-    if key not in solved:
-        solved[key] = _couple(course, noise, chosen, is_terminal, seed, threads)
-    return replace(solved[key], course=course, proportions=chosen)
+    return replace(couplings, course=course)
 
 
 def _couple(
@@ -197,9 +201,16 @@ def _couple(
 
     pieces = zip(times, rng.spawn(len(times)), strict=True)
     snapshots = dict(zip(times, in_threads(summarise, pieces, threads), strict=True))
-    separation = label_separation(list(snapshots.values()), len(terminal), rng)
-    # Matched shares already say much of which label turns into which, so separation then counts half.
-    cost = Cost(noise, separation if loose else separation / 2)
+    if lineage := proportions.lineage:
+        names = course.label_names
+        cost, ends = Cost(noise, lineage.costs(names)), np.append(lineage.is_terminal(names), False)
+        cost.of_labels[terminal, -1] = np.inf
+        counts = np.array([np.bincount(one.codes, one.counts[:, 0], len(ends)) for one in snapshots.values()])
+        fixed = [_waiting(counts[at:], cost, ends) | (terminal & loose) for at in range(len(times) - 1)]
+    else:
+        separation = label_separation(list(snapshots.values()), len(terminal), rng)
+        # Matched shares already say much of which label turns into which, so separation then counts half.
+        cost, fixed = Cost(noise, separation if loose else separation / 2), [terminal] * (len(times) - 1)
     intervals = {
         start: Coupling(
             snapshots[start],
@@ -207,11 +218,25 @@ def _couple(
             _growth_factors(course, snapshots[start], start, end),
             cost,
             loose,
-            terminal,
+            own,
+            proportions.stiffness(course.growth is not None),
         )
-        for start, end in pairwise(times)
+        for (start, end), own in zip(pairwise(times), fixed, strict=True)
     }
-    return Couplings(course, snapshots, intervals, cost, separation, proportions, terminal)
+    return Couplings(course, snapshots, intervals, cost, proportions, terminal)
+
+
+def _waiting(counts: np.ndarray, cost: Cost, terminal: np.ndarray) -> np.ndarray:
+    """The labels that sit out an interval. `counts` (times, codes) begin at its start.
+
+    A snapshot that lacks a label has only missed it, if the label is terminal, comes back later, or has
+    nowhere to go. Where most cells have no label, it may be among them.
+    """
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    comes_back = ((counts[2:] >= _CELLS_BACK) & (shares[2:] >= _BACK * shares[0])).any(axis=0)
+    comes_back[-1] = False
+    missed = (counts[1] == 0) & (terminal | comes_back) & (shares[1, -1] < 0.5)
+    return np.asarray(missed | np.isinf(cost.of_labels[:, counts[1] > 0]).all(axis=1))
 
 
 def _growth_factors(course: TimeCourse, snapshot: Landmarks, start: float, end: float) -> np.ndarray:
@@ -221,7 +246,7 @@ def _growth_factors(course: TimeCourse, snapshot: Landmarks, start: float, end: 
     return np.asarray(factors.clip(min=_LEAST_GROWTH * factors.max()))
 
 
-def _terminal_codes(terminal: tuple[str, ...], labels: list[str]) -> np.ndarray:
+def terminal_codes(terminal: tuple[str, ...], labels: list[str]) -> np.ndarray:
     for label in terminal:
         if label not in labels:
             raise UsageError(

@@ -1,54 +1,44 @@
-"""Whether the labels' shares at each time are real, or bent by sampling."""
+"""How far the couplings must match the labels' shares at each time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsbcli.data.course import TimeCourse
+from gsbcli.data.lineage import Lineage
+from gsbcli.transport.reachable import FIRM_STIFFNESS, USUAL_STIFFNESS
 from gsbcli.transport.sinkhorn import Relaxation
 
-_STANDARD_ERRORS = 2
-_LARGE_DIP = 0.1  # of a snapshot's cells
 _MOST_PULL = float(np.log(2))
 
 
 @dataclass(frozen=True)
 class Proportions:
-    name: str  # "trusted" or "loose"
+    name: str  # "lineage", "trusted" or "loose"
     reason: str
+    lineage: Lineage | None = None  # the graph that cells keep to
+
+    def stiffness(self, knows_growth: bool) -> float | None:
+        """Of the shares that the graph can reach. None where the observed shares are the aim."""
+        if self.lineage is None or self.name == "loose":
+            return None
+        return FIRM_STIFFNESS if self.name == "trusted" or knows_growth else USUAL_STIFFNESS
 
 
-def choose_proportions(asked: str, course: TimeCourse) -> Proportions:
-    """Differentiation makes a type's share rise, fall, or rise and then fall. A dip is a sign of sampling."""
+def choose_proportions(asked: str, lineage: Lineage | None) -> Proportions:
+    """Trusted or loose proportions set aside a graph that gsb found, but not the user's own."""
     if asked != "auto":
-        return Proportions(asked, f"Proportions are {asked}, as asked.")
-    names, codes, times = course.label_names, course.label_codes, np.array(course.snapshot_times)
-    counts = np.array([np.bincount(codes[course.times == time], minlength=len(names) + 1) for time in times])
-    labelled = counts[:, :-1].any(axis=1)
-    counts, times = counts[labelled, :-1], times[labelled]
-    if len(counts) < 3:
-        return Proportions("trusted", "Proportions are trusted: two snapshots cannot show uneven sampling.")
-    totals = counts.sum(axis=1, keepdims=True)
-    shares = counts / totals
-    margin = _STANDARD_ERRORS * np.sqrt((shares + 1 / totals) * (1 - shares) / totals)
-    dips = np.where(
-        _unimodal_envelope(shares - margin) > shares + margin, _unimodal_envelope(shares) - shares, 0
-    )
-    worst = dips.sum(axis=1).argmax()
-    if dips[worst].sum() < _LARGE_DIP:
-        return Proportions("trusted", "Proportions are trusted: the labels' shares do not zig-zag over time.")
-    label = dips[worst].argmax()
+        own = lineage if lineage and lineage.given else None
+        edges = " Cells convert only along the given edges." if own else ""
+        return Proportions(asked, f"Proportions are {asked}, as asked.{edges}", own)
+    if lineage is None:
+        return Proportions("trusted", "Proportions are trusted, as there is no lineage graph.")
+    whose = "the given lineage graph" if lineage.given else "the lineage graph that gsb found"
     return Proportions(
-        "loose",
-        f"Proportions are loose: the labels' shares zig-zag, as uneven sampling makes them. "
-        f"{names[label]!r} is {shares[worst, label]:.0%} at time {times[worst]:g}, but "
-        f"{_unimodal_envelope(shares)[worst, label]:.0%} or more both before and after.",
+        "lineage",
+        f"Cells convert along {whose}. Other changes in the labels' shares count as growth, influx or "
+        "sampling.",
+        lineage,
     )
-
-
-def _unimodal_envelope(shares: np.ndarray) -> np.ndarray:
-    """Each column with its dips filled in: the lowest one-peaked curve above it."""
-    return np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
 
 
 def loose_labels(codes: np.ndarray) -> Relaxation:

@@ -61,6 +61,7 @@ VALUES = {
     "fate_noise": 2,
     "proportions": "loose",
     "terminal": "B",
+    "lineage": [("B", "A")],
     "clone_key": "clone",
     "epsilon": 3,
     "start": 1,
@@ -143,7 +144,7 @@ def calls(tmp_path_factory):
             "drivers": [(fates, cells)],
             "driver_trends": [(fates, cells, gsbcli.drivers(fates, cells))],
             **dict.fromkeys(["fit", "validate", "annotate"], either[:1]),
-            **dict.fromkeys(["moments", "fates", "transitions", "perturb", "trace"], either),
+            **dict.fromkeys(["moments", "lineage", "fates", "transitions", "perturb", "trace"], either),
         }
 
 

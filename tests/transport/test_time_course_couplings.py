@@ -9,7 +9,6 @@ import pytest
 from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.data.course import TimeCourse
 from gsbcli.transport import coupling
-from gsbcli.transport.cost import WELL_SEPARATED
 from gsbcli.transport.couplings import couple, solving_once
 
 
@@ -62,7 +61,7 @@ def test_of_two_labels_that_are_as_near_a_cell_takes_the_one_that_its_own_touche
     square = [(0, "P", 50, [0, 99]), (0, "Q", 50, [0, -99]), (1, "A", 50, [99, 0]), (1, "B", 50, [-99, 0])]
     mingled = [(2, "P", 50, [70, 70]), (2, "A", 50, [70, 70])]
     found = couple(clouds(*square, *mingled), proportions="trusted")
-    assert found.separation[2, 1] > WELL_SEPARATED > found.separation[2, 0]
+    assert found.cost.of_labels[2, 1] > 1 > found.cost.of_labels[2, 0]
     assert found.flows(0)[2, 0] > 0.35  # of the half that P is; distance alone gives 0.25
 
 

@@ -20,7 +20,6 @@ from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.log import about, note_choice, silenced, warn
 from gsbcli.progress import track
 from gsbcli.transport.couplings import Couplings
-from gsbcli.transport.proportions import choose_proportions
 
 _CONTROL = re.compile(
     r"(?i)(control|ctrl?|ctl|wt|wild.?type|untreated|unstim(ulated)?|vehicle|dmso|mock|sham|pbs)"
@@ -113,15 +112,7 @@ def _ends(name: str, pair: tuple[TimeCourse, TimeCourse], asked: float | None) -
 def _arm_shares(
     models: Mapping[str, Arm], fates: FatesSettings, runtime: Runtime
 ) -> dict[str, shares.ArmShares]:
-    """All arms are coupled by one rule, or the rules' difference would pass for the treatment's."""
-    choices = {name: choose_proportions(fates.proportions, model.course) for name, model in models.items()}
-    loose = [name for name, choice in choices.items() if choice.name == "loose"]
-    if loose and fates.proportions == "auto":
-        warn(
-            f"In the condition {loose[0]!r}: {choices[loose[0]].reason} All arms are treated so, which makes "
-            "their differences smaller. `proportions='trusted'` compares the shares as they were observed."
-        )
-    same = fates.model_copy(update={"proportions": "loose" if loose else "trusted", "samples": None})
+    same = fates.model_copy(update={"samples": None})
 
     def of_arm(model: Arm) -> shares.ArmShares:
         def couple_cells(course: TimeCourse, resamples: int) -> Couplings:

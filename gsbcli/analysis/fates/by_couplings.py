@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli.analysis.fates.clone_guide import CloneGuide
+from gsbcli.analysis.fates.firmness import doubtful_fates, doubts
 from gsbcli.analysis.fates.outcomes import (
     DYING,
     MEAN_PATH_TIMES,
@@ -15,7 +16,7 @@ from gsbcli.analysis.fates.outcomes import (
     fate_names,
     with_dying,
 )
-from gsbcli.analysis.fates.tables import FateTables, doubts
+from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FateMethod
@@ -49,13 +50,21 @@ class CouplingEstimator:
 
     def describe(self, starts: list[float], end: float) -> FateMethod:
         couplings, starts = self.couplings, [self._around(start, end)[0][0] for start in starts]
+        start, names, lineage = (
+            max(starts, key=lambda one: abs(one - end)),
+            self.course.label_names,
+            couplings.proportions.lineage,
+        )
+        terminal = lineage.is_terminal(names) if lineage else couplings.terminal
         method = FateMethod(
             method="couplings",
             resamples=couplings.draws - 1,
             proportions=couplings.proportions.name,
             proportions_reason=couplings.proportions.reason,
-            terminal=[fate_names(self.course)[code] for code in np.flatnonzero(couplings.terminal)],
-            warnings=doubts(couplings, max(starts, key=lambda start: abs(start - end)), end),
+            terminal=[names[code] for code in np.flatnonzero(terminal)],
+            edges=[{"from": edge.parent, "to": edge.child} for edge in lineage.edges] if lineage else [],
+            doubtful_fates=doubtful_fates(couplings, start, end),
+            warnings=doubts(couplings, start, end),
         )
         return method.but(clones=self.guide.held_out_gain(starts, end)) if self.guide else method
 

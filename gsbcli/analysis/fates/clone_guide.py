@@ -97,7 +97,7 @@ class _Evidence:
     sisters: Sisters
     around: sparse.csr_matrix  # (cells, landmarks); rows sum to 1
     smoothing: sparse.csr_matrix  # (landmarks, landmarks); rows sum to 1
-    fixed: np.ndarray  # the landmarks of terminal labels
+    allowed: np.ndarray  # (landmarks, fates): False where the user has ruled the fate out
 
     def tallies(self, weights: np.ndarray) -> dict[int, np.ndarray]:
         """(landmarks, fates) after each number of smoothing steps."""
@@ -105,7 +105,7 @@ class _Evidence:
         weights = weights / np.sqrt(np.bincount(self.sisters.families)[self.sisters.families])
         tally, kept = self.around.T @ (weights[:, None] * self.sisters.fates), {}
         tally *= len(tally) / tally.sum()
-        tally[self.fixed] = 0
+        tally *= self.allowed
         for step in range(max(_SMOOTHING_STEPS) + 1):
             if step in _SMOOTHING_STEPS:
                 kept[step] = tally
@@ -154,7 +154,7 @@ class CloneGuide:
             if choice := self._choice(start, end):
                 errors[own], plain[own] = choice.errors, choice.plain_errors
             elif own.any():
-                evidence = self._evidence(sisters.take(own), start)
+                evidence = self._evidence(sisters.take(own), start, end)
                 shares = if_alive(self.tables.table(start, end, 1)[:, 0])
                 errors[own] = plain[own] = evidence.sisters.squared_errors(evidence.around @ shares)
         control = sisters.squared_errors(sisters.composition)
@@ -171,14 +171,17 @@ class CloneGuide:
             n_cells=len(sisters.rows),
         )
 
-    def _evidence(self, sisters: Sisters, start: float) -> _Evidence:
+    def _evidence(self, sisters: Sisters, start: float, end: float) -> _Evidence:
         snapshot, cells = (
             self.tables.couplings.snapshots[start],
             self.tables.couplings.course.take(sisters.rows),
         )
         around = snapshot.neighbour_weights(snapshot.closeness_of(cells))
         smoothing = snapshot.neighbour_weights(snapshot.own_closeness)
-        return _Evidence(sisters, around, smoothing, self.tables.couplings.terminal[snapshot.codes])
+        couplings, lineage = self.tables.couplings, self.tables.couplings.proportions.lineage
+        allowed = np.isfinite(couplings.cost.of_labels) | (not (lineage and lineage.given))
+        allowed = (allowed if start < end else allowed.T) & ~couplings.terminal[:, None]
+        return _Evidence(sisters, around, smoothing, allowed[snapshot.codes])
 
     def _choice(self, start: float, end: float) -> _Choice | None:
         if (start, end) not in self._choices:
@@ -188,7 +191,10 @@ class CloneGuide:
         return self._choices[start, end]
 
     def _cross_validate(self, sisters: Sisters, start: float, end: float) -> _Choice:
-        evidence, shares = self._evidence(sisters, start), if_alive(self.tables.table(start, end, 1)[:, 0])
+        evidence, shares = (
+            self._evidence(sisters, start, end),
+            if_alive(self.tables.table(start, end, 1)[:, 0]),
+        )
         clone_of = np.unique(sisters.families, return_inverse=True)[1]
         folds = np.random.default_rng(self.seed).permutation(sisters.n_clones)[clone_of] % _FOLDS
         errors, honest = np.zeros((len(_MIXES), len(folds))), np.zeros(len(folds))

@@ -8,6 +8,7 @@ from scipy import sparse
 from gsbcli.analysis.fates.by_couplings import CouplingEstimator
 from gsbcli.analysis.fates.by_paths import PathEstimator
 from gsbcli.analysis.fates.clone_guide import CloneGuide
+from gsbcli.analysis.fates.firmness import UNTESTED
 from gsbcli.analysis.fates.outcomes import Outcomes, has_labels_at
 from gsbcli.analysis.fates.tables import FateTables
 from gsbcli.analysis.prediction.starting_cells import start_time
@@ -109,6 +110,8 @@ def tell_of(method: FateMethod) -> None:
         logger.info(method.proportions_reason)
     for message in method.warnings:
         warn(message)
+    if not method.clones:
+        logger.info(UNTESTED)
 
 
 def end_time(arm: Arm, asked: float | None) -> float:

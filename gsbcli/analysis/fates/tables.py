@@ -5,16 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from gsbcli.analysis.fates.outcomes import DYING, fate_names, with_dying
+from gsbcli.analysis.fates.outcomes import DYING, with_dying
 from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError
-from gsbcli.transport.cost import WELL_SEPARATED
 from gsbcli.transport.couplings import Couplings
 
 _NO_DESCENDANTS = 0.01  # a cell that is expected to become fewer cells than this is dying
-_COMMON = 0.05  # of a snapshot's cells
-_LARGE_FLOW = 0.05
-_CHANCE_FLOW = 1.5  # over √cells, is about two standard errors of a change in a share
 
 
 @dataclass(frozen=True)
@@ -38,14 +34,28 @@ class FateTables:
     def _step_from_descendants(self, table: np.ndarray, time: float, later: float, end: float) -> np.ndarray:
         if later != end:
             table = self.of_landmarks(table, later)
-        table, codes = self.couplings.intervals[time].forward(table), self.couplings.snapshots[time].codes
-        gone = self.couplings.terminal[codes] & ~np.isin(codes, self.couplings.snapshots[later].codes)
-        table[gone] = np.eye(table.shape[2])[codes[gone], None]
+        coupling = self.couplings.intervals[time]
+        table = coupling.forward(table)
+        for code in np.unique(coupling.source.codes[coupling.stranded]):
+            table[coupling.source.codes == code] = self._after_absence(code, time, end, table.shape[1])
         return table
+
+    def _after_absence(self, code: int, time: float, end: float, draws: int) -> np.ndarray:
+        """A label that the next snapshot missed goes on from where it is seen again, or is its own fate."""
+        snapshots = self.couplings.snapshots
+        again = [later for later in self.couplings.route(time, end)[1:-1] if code in snapshots[later].codes]
+        if not again or self.couplings.terminal[code]:
+            return np.asarray(np.eye(len(self.couplings.terminal) + 1)[code])
+        rows, snapshot = snapshots[time].codes == code, snapshots[again[0]]
+        closeness = snapshot.closeness(snapshots[time].centres[rows], snapshots[time].codes[rows])
+        return snapshot.average(closeness, self.of_landmarks(self.table(again[0], end, draws), again[0]))
 
     def _step_from_ancestors(self, table: np.ndarray, time: float, earlier: float, _: float) -> np.ndarray:
         table = self.couplings.intervals[earlier].backward(table)
-        if not table.any(axis=2).all():
+        orphans = ~table[:, 0].any(axis=1)
+        if self.couplings.proportions.lineage:  # a label with no sampled ancestor is its own origin
+            table[orphans] = np.eye(table.shape[2])[self.couplings.snapshots[time].codes[orphans], None]
+        elif orphans.any():
             raise UsageError(
                 f"Every cell at time {earlier:g} has a `terminal=` label, so the other labels at time "
                 f"{time:g} have no origin. Name fewer labels."
@@ -100,49 +110,3 @@ class FateTables:
             stays = self.couplings.terminal[codes]
             shares[stays] = np.eye(shares.shape[2])[codes[stays], None]
         return shares, masses
-
-
-def doubts(couplings: Couplings, start: float, end: float) -> list[str]:
-    if couplings.proportions.name == "trusted":
-        return _forced_changes(couplings, start, end)
-    return _missed_labels(couplings, end) if start < end else []
-
-
-def _missed_labels(couplings: Couplings, end: float) -> list[str]:
-    """Where sampling is uneven, a type that the last snapshot lacks may only have been missed."""
-    time, names = max(time for time in couplings.snapshots if time < end), fate_names(couplings.course)
-    before = couplings.snapshots[time]
-    shares = np.bincount(before.codes, before.shares, len(couplings.terminal)) * ~couplings.terminal
-    missed = np.setdiff1d(np.flatnonzero(shares[:-1] > _COMMON), couplings.snapshots[end].codes)
-    return [
-        f"{names[code]!r} is {shares[code]:.0%} of the cells at time {time:g} and absent at {end:g}, so "
-        "its cells get other fates. If they stay what they are, name the label in `terminal=`."
-        for code in missed
-    ]
-
-
-def _forced_changes(couplings: Couplings, start: float, end: float) -> list[str]:
-    """Of the interval in which matching the shares most plainly turns one type into another."""
-    flows = {time: _forced_flows(couplings, time) for time in sorted(couplings.route(start, end))[:-1]}
-    if not (doubtful := [time for time in flows if flows[time].any()]):
-        return []
-    time, names = max(doubtful, key=lambda time: flows[time].sum()), fate_names(couplings.course)
-    source, target = np.unravel_index(flows[time].argmax(), flows[time].shape)
-    return [
-        f"To match the labels' shares, {flows[time].sum():.0%} of the cells of time {time:g} move "
-        f"between well-separated types, most from {names[source]!r} to {names[target]!r}. If the shares "
-        "changed by sampling or growth instead, give `proportions='loose'`, growth, or `terminal=`."
-    ]
-
-
-def _forced_flows(couplings: Couplings, time: float) -> np.ndarray:
-    """(codes, codes): net shares of cells that move between well-separated labels; zero if they are few.
-
-    A label that gives way to a new one must become it, however far that is, and so does not count.
-    """
-    coupling, flows = couplings.intervals[time], couplings.flows(time)
-    before, after = (np.isin(range(len(flows)), end.codes) for end in (coupling.source, coupling.target))
-    flows = (
-        (flows - flows.T).clip(min=0) * (couplings.separation > WELL_SEPARATED) * (after[:, None] | before)
-    )
-    return np.asarray(flows * (flows.sum() > max(_LARGE_FLOW, _CHANCE_FLOW / coupling.fewest_cells**0.5)))

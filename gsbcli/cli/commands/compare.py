@@ -4,7 +4,7 @@ from pathlib import Path
 import gsbcli
 from gsbcli.cli.command import Config, Flag, Output, command
 from gsbcli.cli.flags.inputs import REPLICATE_KEY
-from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, PROPORTIONS, TERMINAL, Data, ModelOrCells
+from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, LINEAGE, PROPORTIONS, TERMINAL, Data, ModelOrCells
 
 
 @command(
@@ -13,6 +13,7 @@ from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, PROPORTIONS, TERMINAL, 
     REPLICATE_KEY,
     FATE_NOISE,
     TERMINAL,
+    LINEAGE,
     PROPORTIONS,
 )
 def compare(model: ModelOrCells, output: Output, config: Config, data: Data = None) -> Path:

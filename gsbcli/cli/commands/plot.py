@@ -10,6 +10,7 @@ from gsbcli.errors import UsageError, near_match
 
 # Each kind of figure, and the results of a folder that it can be drawn from, the best first.
 _DRAWN_FROM = {
+    "lineage": ("lineage",),
     "fates": ("fates",),
     "fates-by-label": ("fates",),
     "trace": ("trace",),

@@ -91,6 +91,13 @@ FATE_NOISE = Flag(
 TERMINAL = Flag(
     "--terminal", "fates.terminal", list[str], "Labels whose cells stay what they are.", "A,B", all_commas
 )
+LINEAGE = Flag(
+    "--lineage",
+    "fates.lineage",
+    str,
+    "The only conversions allowed, as from `gsb lineage`.  [default: found]",
+    "FILE",
+)
 PROPORTIONS = Flag(
     "--proportions",
     "fates.proportions",
@@ -98,7 +105,7 @@ PROPORTIONS = Flag(
     "Whether the labels' shares are real, or bent by sampling.  [default: auto]",
     "auto|trusted|loose",
 )
-FATE_FLAGS = (METHOD, FATE_NOISE, TERMINAL, PROPORTIONS)
+FATE_FLAGS = (METHOD, FATE_NOISE, TERMINAL, LINEAGE, PROPORTIONS)
 FATE_CLONE_KEY = Flag(
     "--clone-key", "fates.clone_key", str, "Barcodes that inform the fates: in obs, or an obsm matrix.", "KEY"
 )

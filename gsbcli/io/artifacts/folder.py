@@ -29,6 +29,7 @@ USUAL_NAMES = {
     "prediction": "prediction.h5ad",
     "metrics": "metrics.yaml",
     "validation": "validation.yaml",
+    "lineage": "lineage.yaml",
     "fates": "fates.h5ad",
     "drivers": "drivers.csv",
     "comparison": "comparison.csv",

@@ -23,6 +23,7 @@ MADE_BY = {
     "generated": "gsbcli.generate",
     "metrics": "gsbcli.evaluate",
     "validation": "gsbcli.validate",
+    "lineage": "gsbcli.lineage",
     "fates": "gsbcli.fates",
     "trace": "gsbcli.trace",
     "coupling": "gsbcli.export",

@@ -25,7 +25,8 @@ def artifact_text(
     record = dict(content[keys.RECORD]) | describe_inputs(inputs, path)
     record["kind"] = record.pop("kind")
     body = {key: value for key, value in content.items() if key != keys.RECORD}
-    return f"{first_line(record['kind'])}\n{dump_yaml(body | {keys.RECORD: record})}"
+    width = 1000 if record["kind"] == "lineage" else None  # each edge on a line, for the user to edit
+    return f"{first_line(record['kind'])}\n{dump_yaml(body | {keys.RECORD: record}, width)}"
 
 
 def write_artifact(content: Mapping[str, Any], path: Path, inputs: Iterable[Path | None] = ()) -> None:

@@ -75,8 +75,8 @@ def test_a_shift_of_25_points_is_found(shifted):
 def test_without_replicates_the_shares_are_the_fates_and_the_interval_is_the_binomials():
     cells = simulated(0.25, replicates=None)
     with pytest.warns(gsbcli.GsbWarning, match="only the sampling of cells"):
-        neuron = of_all_cells(gsbcli.compare(cells)).loc["neuron"]
-    fates = gsbcli.fates(cells)
+        neuron = of_all_cells(gsbcli.compare(cells, proportions="trusted")).loc["neuron"]
+    fates = gsbcli.fates(cells, proportions="trusted")
     means = fates.obsm["gsb_fates"]["neuron"].groupby(fates.obs["gsb_condition"], observed=True).mean()
     np.testing.assert_allclose(
         neuron[["baseline_share", "share"]].astype(float), means[["control", "treated"]], atol=1e-6

@@ -53,7 +53,8 @@ def test_fates_are_near_the_true_ones(fates, cells):
     assert errors[fates.obs["gsb_time"] == 0].abs().to_numpy().mean() < 0.09
 
 
-def test_the_fates_of_each_snapshot_add_up_to_the_last_ones_composition(fates, cells):
+def test_with_trusted_shares_the_fates_of_each_snapshot_add_up_to_the_last_ones_composition(cells):
+    fates = gsbcli.fates(cells, start="all", proportions="trusted")
     last = cells.obs.loc[cells.obs["day"] == 7, "cell_type"].value_counts(normalize=True)
     for _, own in shares_of(fates).groupby(fates.obs["gsb_time"]):
         np.testing.assert_allclose(own.mean()[BRANCHES], last[BRANCHES], atol=0.003)
@@ -134,7 +135,9 @@ def test_transitions_join_any_two_snapshots_and_agree_with_the_fates(gsb, branch
         np.testing.assert_allclose(
             own["probability"], mean_fates(fates, 2, label)[own["to_label"]], atol=1e-9
         )
-    gsb("fates", branching / "cells.h5ad", "--from", 7, "--to", 2, "-o", tmp_path / "f.h5ad")
+    flags = ["--from", 7, "--to", 2, "--proportions", "trusted"]
+    gsb("fates", branching / "cells.h5ad", *flags, "-o", tmp_path / "f.h5ad")
+    table = gsbcli.transitions(cells, start=2, to=7, proportions="trusted")
     back = pd.read_csv(tmp_path / "f_transitions.csv")
     assert set(zip(back["start"], back["end"], strict=True)) == {(1, 0), (2, 1), (4, 2), (7, 4), (7, 2)}
     # Bayes' rule: both directions describe one joint law.
@@ -171,21 +174,23 @@ def test_growth_spares_one_type_from_turning_into_the_other():
     counts, places = {0: {"A": 150, "B": 150}, 2: {"A": 240, "B": 60}}, {"A": 0, "B": 12}
     cells = clusters(counts, places, growth={(0, "A"): 2.0})
     with pytest.warns(GsbWarning, match=r"30% of the cells of time 0 move .* from 'B' to 'A'"):
-        assert mean_fates(gsbcli.fates(cells, label_key="kind"), 0, "B")["A"] == pytest.approx(0.6, abs=0.01)
+        trusted = gsbcli.fates(cells, label_key="kind", proportions="trusted")
+    assert mean_fates(trusted, 0, "B")["A"] == pytest.approx(0.6, abs=0.01)
     assert mean_fates(gsbcli.fates(cells, label_key="kind", proportions="loose"), 0, "B")["A"] < 0.01
-    grown = gsbcli.fates(cells, label_key="kind", growth_key="growth")
+    grown = gsbcli.fates(cells, label_key="kind", growth_key="growth", proportions="trusted")
     assert mean_fates(grown, 0, "B")["A"] < 0.01
     assert grown.obs.groupby("gsb_label", observed=True)["gsb_weight"].mean().tolist() == pytest.approx(
         [4, 1]
     )
 
 
-def test_auto_loosens_shares_that_zig_zag_and_says_so(gsb, saved, tmp_path):
-    for firsts, expected in (((150, 50, 160), "loose"), ((100, 96, 101), "trusted")):
+def test_shares_that_zig_zag_turn_no_type_into_another_and_are_pointed_out(gsb, saved, tmp_path):
+    for firsts, warns in (((150, 50, 160), True), ((100, 96, 101), False)):
         cells = clusters({t: {"A": n, "B": 200 - n} for t, n in enumerate(firsts)}, {"A": 0, "B": 12})
         outcome = gsb("fates", saved(cells), "--label-key", "kind", "-o", tmp_path / "f.h5ad")
-        assert f"Proportions are {expected}" in outcome.err and "Warning" not in outcome.err
-        assert mean_fates(ad.read_h5ad(tmp_path / "f.h5ad"), 0, "A")["A"] > 0.94
+        assert ("'A' by a factor of 3.2" in outcome.err) == ("Warning" in outcome.err) == warns
+        assert "No clones have tested these fates" in outcome.err
+        assert mean_fates(ad.read_h5ad(tmp_path / "f.h5ad"), 0, "A")["A"] == 1
 
 
 def test_a_terminal_label_that_is_gone_by_the_end_is_still_a_fate():
@@ -201,9 +206,9 @@ def test_a_terminal_label_that_is_gone_by_the_end_is_still_a_fate():
 
 def test_terminal_cells_fill_their_own_labels_share():
     cells = clusters({0: {"P": 150, "A": 50}, 1: {"A": 100, "B": 100}}, {"P": 0, "A": -1, "B": 1})
-    found = gsbcli.fates(cells, label_key="kind", terminal="A")
+    found = gsbcli.fates(cells, label_key="kind", terminal="A", proportions="trusted")
     assert mean_fates(found, 0, "P")["A"] == pytest.approx(1 / 3, abs=0.01)
-    origins = gsbcli.fates(cells, label_key="kind", terminal="A", start=1, to=0)
+    origins = gsbcli.fates(cells, label_key="kind", terminal="A", proportions="trusted", start=1, to=0)
     assert mean_fates(origins, 1, "B")["A"] == 0
     assert mean_fates(origins, 1, "A")["A"] == pytest.approx(0.5, abs=0.05)
 
@@ -230,7 +235,8 @@ def test_an_unlabelled_population_keeps_its_share(how):
 
 def test_a_rare_label_of_a_large_snapshot_keeps_its_share():
     cells = clusters({0: {"P": 5000}, 1: {"A": 4997, "rare": 3}}, {"P": 0, "A": 0, "rare": 4})
-    assert shares_of(gsbcli.fates(cells, label_key="kind"))["rare"].sum() == pytest.approx(3, rel=0.3)
+    with pytest.warns(GsbWarning, match="'rare' on only 3 cells at time 1"):
+        assert shares_of(gsbcli.fates(cells, label_key="kind"))["rare"].sum() == pytest.approx(3, rel=0.3)
 
 
 def test_identical_cells_share_the_composition(course):

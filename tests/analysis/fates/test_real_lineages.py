@@ -22,7 +22,7 @@ def worm(real_data):
     return gsbcli.preprocess(real_data / "worm.h5ad", config=settings)
 
 
-@pytest.mark.parametrize(("terminal", "least"), [(None, 0.75), (NEURONS, 0.9)])
+@pytest.mark.parametrize(("terminal", "least"), [(None, 0.88), (NEURONS, 0.9)])
 def test_the_worms_cells_keep_to_their_lineage(worm, terminal, least):
     fates = gsbcli.fates(worm, start="all", to=615, terminal=terminal)
     table = fates.obsm["gsb_fates"]
@@ -30,9 +30,10 @@ def test_the_worms_cells_keep_to_their_lineage(worm, terminal, least):
     assert (table.to_numpy() * allowed).sum(axis=1).mean() > least
 
 
-def test_a_neuron_that_the_last_snapshot_missed_is_pointed_out(worm):
+def test_a_neuron_that_the_last_snapshot_missed_stays_a_fate_and_is_pointed_out(worm):
     with pytest.warns(gsbcli.GsbWarning, match="'AWB' is 17% of the cells at time 615 and absent at 685"):
-        gsbcli.fates(worm)
+        fates = gsbcli.fates(worm, start="all")
+    assert fates.obsm["gsb_fates"].loc[fates.obs["gsb_label"] == "AWB", "AWB"].mean() > 0.95
 
 
 def test_the_worms_known_regulators_lead(worm):
@@ -46,11 +47,13 @@ def test_fates_predict_larrys_clones_and_half_of_the_clones_help(real_data):
     obs, last = cells.obs, cells.obs[cells.obs["day"] == 6]
     sisters = pd.crosstab(last["clone"], last["cell_type"], normalize="index")
     obs["given"] = obs["clone"].where(obs["clone"].cat.codes % 2 == 0)
-    for clone_key, targets in ((None, {2: 0.07, 4: 0.38}), ("given", {2: 0.15, 4: 0.52})):
+    for clone_key, targets in ((None, {2: 0.07, 4: 0.22}), ("given", {2: 0.15, 4: 0.35})):
         keys = {"time_key": "day", "label_key": "cell_type", "use_rep": "X_spring", "clone_key": clone_key}
         fates = gsbcli.fates(cells, start="all", **keys).obsm["gsb_fates"][sisters.columns]
         for day, target in targets.items():
             scored = obs[(obs["day"] == day) & obs["given"].isna() & obs["clone"].isin(sisters.index)]
+            # A neutrophil stays one, whatever its sisters became.
+            scored = scored[(scored["cell_type"] == "Undifferentiated") | (day == 2)]
             truth = sisters.loc[scored["clone"]].to_numpy()
             control = last["cell_type"].value_counts(normalize=True)[sisters.columns].to_numpy()
             assert (

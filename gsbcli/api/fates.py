@@ -11,6 +11,8 @@ from gsbcli.api.experiment import (
     LineageSource,
     clones_of,
     experiment_for_fates,
+    key_target,
+    parts_for_key,
     starts_by_arm,
 )
 from gsbcli.api.parameters import documented
@@ -21,7 +23,6 @@ from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
 from gsbcli.data.experiment import Arm
 from gsbcli.data.names import unique_names
-from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_arms, join_tables
 from gsbcli.log import warn
 from gsbcli.progress import ProgressCallback
@@ -118,7 +119,7 @@ def fates(
     """
     with session(locals(), "fates", "data", "growth") as settings:
         experiment = experiment_for_fates(model, data, settings, settings.fates, settings.fates.to)
-        target = _key_target(experiment.measured if cells is None else cells, key_added)
+        target = key_target(experiment.measured if cells is None else cells, key_added)
         _warn_of_idle_data(data, settings.fates, key_added and cells is None)
         starts = starts_by_arm(experiment.arms, cells, settings.fates, settings.data)
 
@@ -130,13 +131,9 @@ def fates(
 
         arms = experiment.only(starts).each(fates_of_arm)
         joined = join_arms(arms)
-        if (
-            target is not None and keys.SOURCE in joined.obs
-        ):  # a cell that starts several arms has a fate in each
-            for name, own in arms.items():
-                _add_fates(target, own, f"{key_added}_{str(name).replace('/', '_')}")
-        elif target is not None:
-            _add_fates(target, joined, str(key_added))
+        if target is not None:
+            for key, own in parts_for_key(joined, arms, str(key_added)).items():
+                _add_fates(target, own, key)
         return joined
 
 
@@ -210,7 +207,7 @@ def transitions(
         has_no_effect(settings.data, "replicate_key")
         asked = settings.fates
         experiment = experiment_for_fates(model, data, settings, asked, asked.to)
-        target = _key_target(experiment.measured, key_added)
+        target = key_target(experiment.measured, key_added)
         _warn_of_idle_data(data, asked, key_added)
 
         def transitions_of_arm(arm: Arm) -> pd.DataFrame:
@@ -296,17 +293,6 @@ def perturb(
 def _warn_of_idle_data(data: AnnData | None, asked: FatesSettings, is_written_to: object) -> None:
     if data is not None and not (asked.clone_key or is_written_to):
         warn("`data=` has no effect here. It holds the barcodes of `clone_key=`, or takes `key_added=`.")
-
-
-def _key_target(cells: AnnData | None, key_added: str | None) -> AnnData | None:
-    """Where `key_added` writes, or None without it. Call it before the work."""
-    if key_added is None:
-        return None
-    if not key_added or "/" in key_added:
-        raise UsageError(f"`key_added={key_added!r}` must be a name without a slash, or it cannot be saved.")
-    if cells is None:
-        raise UsageError("`key_added=` writes into your cells, and not into a model. Give them as `data=`.")
-    return cells
 
 
 def _add_fates(cells: AnnData, fates: AnnData, key: str) -> None:

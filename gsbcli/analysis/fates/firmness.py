@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gsbcli.analysis.fates.tables import NO_DESCENDANTS
 from gsbcli.analysis.lineage.description import Census, take_census
 from gsbcli.data.details import DoubtfulFate
 from gsbcli.data.lineage import Lineage
@@ -91,7 +92,8 @@ def _missed_labels(couplings: Couplings, end: float) -> list[str]:
     """Where sampling is uneven, a type that the last snapshot lacks may only have been missed."""
     coupling = couplings.intervals[time := max(time for time in couplings.snapshots if time < end)]
     before, names = coupling.source, couplings.course.label_names
-    shares = np.bincount(before.codes, before.shares, len(couplings.terminal)) * ~couplings.terminal
+    alive = before.shares * (coupling.growth >= NO_DESCENDANTS)
+    shares = np.bincount(before.codes, alive, len(couplings.terminal)) * ~couplings.terminal
     absent = np.setdiff1d(np.flatnonzero(shares[:-1] > _COMMON), coupling.target.codes)
     if lineage := couplings.proportions.lineage:
         absent = absent[coupling.terminal[absent] & (not lineage.given)]

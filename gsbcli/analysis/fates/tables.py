@@ -10,7 +10,7 @@ from gsbcli.data.course import TimeCourse
 from gsbcli.errors import UsageError
 from gsbcli.transport.couplings import Couplings
 
-_NO_DESCENDANTS = 0.01  # a cell that is expected to become fewer cells than this is dying
+NO_DESCENDANTS = 0.01  # a cell that is expected to become fewer cells than this is dying
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class FateTables:
     def is_dying(self, growth: np.ndarray, time: float) -> np.ndarray:
         """Where the whole snapshot shrinks, a cell must fall that far below the others."""
         mean = self.couplings.snapshots[time].shares @ self.couplings.intervals[time].growth
-        return np.asarray(growth ** self.couplings.duration(time) < _NO_DESCENDANTS * min(1, mean))
+        return np.asarray(growth ** self.couplings.duration(time) < NO_DESCENDANTS * min(1, mean))
 
     def of_cells(
         self, table: np.ndarray, cells: TimeCourse, time: float, grows: bool

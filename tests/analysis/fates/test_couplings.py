@@ -236,7 +236,8 @@ def test_an_unlabelled_population_keeps_its_share(how):
 def test_a_rare_label_of_a_large_snapshot_keeps_its_share():
     cells = clusters({0: {"P": 5000}, 1: {"A": 4997, "rare": 3}}, {"P": 0, "A": 0, "rare": 4})
     with pytest.warns(GsbWarning, match="'rare' on only 3 cells at time 1"):
-        assert shares_of(gsbcli.fates(cells, label_key="kind"))["rare"].sum() == pytest.approx(3, rel=0.3)
+        fates = gsbcli.fates(cells, label_key="kind", lineage=[("P", "A"), ("P", "rare")])
+    assert shares_of(fates)["rare"].sum() == pytest.approx(3, rel=0.3)
 
 
 def test_identical_cells_share_the_composition(course):

@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from gsbcli.analysis.fates.perturbation import perturb_genes
 from gsbcli.analysis.fates.probabilities import find_fates, transitions_between
+from gsbcli.analysis.prediction.own_pca import with_own_pca
 from gsbcli.api.experiment import (
     LineageSource,
     clones_of,
@@ -249,7 +250,7 @@ def perturb(
     Parameters
     ----------
     model
-        From `fit`, with labels, on cells from `preprocess`; or those cells themselves.
+        From `fit`, with labels, on cells from `preprocess` or with your own PCA; or those cells themselves.
     z_scores
         The level of each gene to set, in standard deviations from its mean (default: the config's).
     data
@@ -277,7 +278,7 @@ def perturb(
     with session(locals(), "perturb", "fates", "data") as settings:
         samples = settings.perturb.samples or settings.fates.samples
         how = settings.fates.model_copy(update={"samples": samples})
-        experiment = experiment_for_fates(model, data, settings, how, settings.perturb.to)
+        experiment = with_own_pca(experiment_for_fates(model, data, settings, how, settings.perturb.to))
         cells, starts = (
             experiment.measured,
             starts_by_arm(experiment.arms, None, settings.perturb, settings.data),

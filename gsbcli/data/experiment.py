@@ -57,7 +57,8 @@ class Arm:
         if self.course.projection is None:
             raise UsageError(
                 f"{purpose} needs the map between genes and {self.course.rep!r}, which this model lacks. "
-                "Fit on cells from `gsbcli.preprocess`, or with `use_rep='X'`."
+                "Fit on cells from `gsbcli.preprocess`, on your own with their genes and varm['PCs'], or "
+                "with `use_rep='X'`."
             )
         return self.course.projection
 

@@ -11,6 +11,7 @@ PRIOR = "gsb_prior"
 WEIGHTS = "gsb_weights"
 BENDS = "gsb_bends"
 DETOURS = "gsb_detours"
+CONVERSIONS = "gsb_conversions"
 HISTORY = "gsb_history"
 TRANSITIONS = "gsb_transitions"
 MEAN_PATHS = "gsb_mean_paths"
@@ -54,6 +55,9 @@ FATES_LOWER_NOISE = "gsb_fates_lower_noise"
 FATES_HIGHER_NOISE = "gsb_fates_higher_noise"
 CLUSTER_EMBEDDING = "gsb_cluster_embedding"
 TRUE_FATES = "true_fates"
+
+# varm
+LOADINGS = "PCs"  # scanpy's, which gsb only hands on
 
 # layers
 COUNTS = "counts"

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Projection:
-    """coordinates = (expression − mean) @ loadings, over `genes`."""
+    """coordinates = (expression − mean) ÷ scales @ loadings + origin, over `genes`."""
 
     genes: np.ndarray
     mean: np.ndarray
@@ -32,27 +32,45 @@ class Projection:
     covariate_levels: np.ndarray | None = None
     covariate_means: np.ndarray | None = None
     covariate_slopes: np.ndarray | None = None
+    # Of a user's own PCA: what each gene was divided by, and the coordinates of the mean.
+    scales: np.ndarray | None = None
+    origin: np.ndarray | None = None
+
+    @property
+    def encoder(self) -> np.ndarray:
+        """Genes × dimensions: how far one unit of each gene moves a cell."""
+        assert self.loadings is not None
+        return self.loadings if self.scales is None else self.loadings / self.scales[:, None]
+
+    @property
+    def centre(self) -> np.ndarray | float:
+        return 0.0 if self.origin is None else self.origin
 
     def encode(self, expression: Any) -> np.ndarray:
         """`expression` is cells × `genes`, dense or sparse."""
         if self.loadings is None:
             return np.asarray(expression.toarray() if hasattr(expression, "toarray") else expression)
-        return np.asarray(expression @ self.loadings) - self.mean @ self.loadings
+        return np.asarray(expression @ self.encoder) - self.mean @ self.encoder + self.centre
 
     def decode(self, coordinates: np.ndarray) -> np.ndarray:
         if self.loadings is None:
             return coordinates.astype(np.float32)
-        decoded = coordinates.astype(np.float32) @ self.loadings.T.astype(np.float32)
+        decoder = self.loadings if self.scales is None else self.loadings * self.scales[:, None]
+        decoded = (coordinates - self.centre).astype(np.float32) @ decoder.T.astype(np.float32)
         decoded += self.mean.astype(np.float32)
         return decoded
+
+    def of_genes(self, columns: np.ndarray) -> "Projection":
+        """For decoding only these."""
+        parts = {name: getattr(self, name) for name in ("genes", "mean", "std", "loadings", "scales")}
+        return replace(self, **{name: one[columns] for name, one in parts.items() if one is not None})
 
     def first(self, n_dims: int) -> "Projection":
         if self.loadings is None:
             return self
-        shifts, slopes = (
-            None if one is None else one[:, :n_dims] for one in (self.batch_shifts, self.covariate_slopes)
-        )
-        return replace(self, loadings=self.loadings[:, :n_dims], batch_shifts=shifts, covariate_slopes=slopes)
+        by_dimension = ("loadings", "batch_shifts", "covariate_slopes", "origin")
+        parts = {name: getattr(self, name) for name in by_dimension}
+        return replace(self, **{name: one[..., :n_dims] for name, one in parts.items() if one is not None})
 
     @property
     def mark(self) -> list[float]:
@@ -65,45 +83,13 @@ class Projection:
         return len(mark) == len(self.mark) and np.allclose(mark, self.mark, rtol=0, atol=1e-4)
 
     def to_uns(self) -> dict[str, Any]:
-        stored = {
-            "genes": self.genes,
-            "mean": self.mean,
-            "std": self.std,
-            "loadings": self.loadings,
-            "target_sum": self.target_sum,
-            "total_genes": self.total_genes,
-            "total_shares": self.total_shares,
-            "scaled": self.scaled,
-            "batch_key": self.batch_key,
-            "batch_names": self.batch_names,
-            "batch_shifts": self.batch_shifts,
-            "cofactor": self.cofactor,
-            "covariate_keys": self.covariate_keys,
-            "covariate_levels": self.covariate_levels,
-            "covariate_means": self.covariate_means,
-            "covariate_slopes": self.covariate_slopes,
-        }
-        return {key: value for key, value in stored.items() if value is not None}
+        return {key: value for key, value in vars(self).items() if value is not None}
 
     @classmethod
     def from_uns(cls, stored: Mapping[str, Any] | None) -> "Projection | None":
+        """The names of the fields are the keys on disk."""
         if stored is None:
             return None
-        return cls(
-            genes=stored["genes"],
-            mean=stored["mean"],
-            std=stored["std"],
-            loadings=stored.get("loadings"),
-            target_sum=stored.get("target_sum"),
-            total_genes=stored.get("total_genes"),
-            total_shares=stored.get("total_shares"),
-            scaled=bool(stored.get("scaled", False)),
-            batch_key=stored.get("batch_key"),
-            batch_names=stored.get("batch_names"),
-            batch_shifts=stored.get("batch_shifts"),
-            cofactor=stored.get("cofactor"),
-            covariate_keys=stored.get("covariate_keys"),
-            covariate_levels=stored.get("covariate_levels"),
-            covariate_means=stored.get("covariate_means"),
-            covariate_slopes=stored.get("covariate_slopes"),
-        )
+        needed = {name: stored[name] for name in ("genes", "mean", "std")}
+        others = {field.name: stored.get(field.name) for field in fields(cls)}
+        return cls(**others | needed | {"scaled": bool(stored.get("scaled", False))})

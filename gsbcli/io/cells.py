@@ -141,7 +141,9 @@ def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Project
         mean, std = coordinates.mean(axis=0, where=finite), coordinates.std(axis=0, where=finite)
         own = Projection(genes, mean, std, None)
         return replace(stored, genes=own.genes, mean=own.mean, std=own.std, loadings=None) if stored else own
-    stored = Projection.from_uns(adata.uns.get(keys.PROJECTION)) if rep == keys.PCA else None
+    # Loadings mean that scanpy made the PCA, perhaps over the one that gsb had made.
+    is_ours = rep == keys.PCA and keys.LOADINGS not in adata.varm
+    stored = Projection.from_uns(adata.uns.get(keys.PROJECTION)) if is_ours else None
     return stored.first(n_dims) if stored else None
 
 

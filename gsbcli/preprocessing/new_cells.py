@@ -47,8 +47,8 @@ def project_cells(adata: ad.AnnData, projection: Projection, data: DataSettings)
         coordinates = np.tile(projection.mean.astype(np.float32), (adata.n_obs, 1))
         coordinates[:, found] = shared.toarray()
         return coordinates
-    loadings = projection.loadings[found]
-    coordinates = shared @ loadings - projection.mean[found] @ loadings
+    loadings = projection.encoder[found]
+    coordinates = shared @ loadings - projection.mean[found] @ loadings + projection.centre
     coordinates += covariate_shift(obs, projection)
     return np.asarray(coordinates + _batch_shift(adata, projection), np.float32)
 
@@ -79,7 +79,7 @@ def _made_with(adata: ad.AnnData, projection: Projection) -> bool:
     return np.array_equal(own.mean, projection.mean)
 
 
-def _positions(var: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
+def places_of(var: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
     """Where each wanted gene is in `var`, or −1, by the index or by whichever column matches more."""
     columns = [var[name] for name in var.columns if not pd.api.types.is_numeric_dtype(var[name])]
     matches = []
@@ -91,7 +91,7 @@ def _positions(var: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
 
 
 def _align(var: pd.DataFrame, projection: Projection) -> np.ndarray:
-    positions = _positions(var, projection.genes)
+    positions = places_of(var, projection.genes)
     missing, n = projection.genes[positions < 0], len(positions)
     if n - len(missing) < _FEWEST_SHARED * n:
         folded = {re.sub(r"\W", "", name).lower() for name in var.index}
@@ -122,7 +122,7 @@ def _as_intensities(
     matrix: sparse.csr_matrix, var: pd.DataFrame, projection: Projection
 ) -> sparse.csr_matrix:
     """They may come transformed or not. The form whose means are nearer the fitted ones is taken."""
-    positions = _positions(var, projection.genes)
+    positions = places_of(var, projection.genes)
     found, forms = positions >= 0, (arcsinh(matrix, projection.cofactor or 1), matrix)
     return min(
         forms,
@@ -149,7 +149,7 @@ def _as_in_training(expression: Expression, projection: Projection) -> sparse.cs
     if not projection.target_sum:
         return matrix
     total_genes = projection.genes if projection.total_genes is None else projection.total_genes
-    positions = _positions(expression.var, total_genes)
+    positions = places_of(expression.var, total_genes)
     counted = np.zeros(matrix.shape[1], np.float32)
     counted[positions[positions >= 0]] = 1
     # Genes that are missing would have taken their usual share of the total.

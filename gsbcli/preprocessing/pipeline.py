@@ -30,6 +30,7 @@ from gsbcli.preprocessing.batches import BatchDesign, batch_design, correct_batc
 from gsbcli.preprocessing.covariates import Covariates, covariates_of
 from gsbcli.preprocessing.droplets import find_droplets
 from gsbcli.preprocessing.genes import Genes, embed, prepare_genes
+from gsbcli.preprocessing.new_cells import places_of
 from gsbcli.preprocessing.umap_layout import umap_of
 
 # These describe a matrix, an embedding or a graph that the artifact no longer has.
@@ -82,6 +83,8 @@ def _preprocess(adata: ad.AnnData, settings: InputSettings, runtime: Runtime, co
         _add_genes(parts, genes, as_embedding=kept_embedding == keys.EXPRESSION)
         if kept_embedding is None:
             _add_components(parts, genes, max(steps.n_components, n_dims or 0), design, runtime)
+        elif keys.LOADINGS in adata.varm:
+            parts["varm"] = {keys.LOADINGS: _own_loadings(adata, genes.var)}
     cells, rep = ad.AnnData(**parts), kept_embedding or keys.PCA
     if design and kept_embedding:
         shift, _ = correct_batches(coordinates := coordinates_of(cells, rep, n_dims), design, runtime)
@@ -185,6 +188,14 @@ def _add_genes(parts: dict[str, Any], genes: Genes, as_embedding: bool) -> None:
     parts["uns"]["log1p"] = {}  # scanpy looks for this before it takes a log
     if as_embedding:
         parts["uns"][keys.PROJECTION] = genes.identity.to_uns()
+
+
+def _own_loadings(adata: ad.AnnData, var: pd.DataFrame) -> np.ndarray:
+    """Those of the user's PCA, for the genes in `var`. By them a model leads back from it to genes."""
+    own, places = np.asarray(adata.varm[keys.LOADINGS]), places_of(var, adata.var_names.to_numpy())
+    loadings = np.zeros((len(var), *own.shape[1:]), own.dtype)
+    loadings[places[places >= 0]] = own[places >= 0]
+    return loadings
 
 
 def _add_components(

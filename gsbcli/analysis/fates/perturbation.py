@@ -1,5 +1,7 @@
 """How the shares of fates change when genes are set in the starting cells. An extrapolation of the model."""
 
+from dataclasses import replace
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -7,18 +9,19 @@ from scipy import sparse, special
 
 from gsbcli.analysis.fates.clone_guide import if_alive
 from gsbcli.analysis.fates.estimators import make_estimator, span_of, tell_of
-from gsbcli.analysis.fates.expression import log_expression
 from gsbcli.analysis.fates.outcomes import DYING, Outcomes, fate_names, shown_fates
+from gsbcli.analysis.genes.expression import genes_in_x, has_expression, measured_genes
+from gsbcli.analysis.prediction.own_pca import log_values
 from gsbcli.analysis.prediction.starting_cells import starting_cells
 from gsbcli.config.analyses import FatesSettings, PerturbSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.experiment import Arm
-from gsbcli.data.names import unique_names
 from gsbcli.data.projection import Projection
 from gsbcli.errors import UsageError, near_match
 from gsbcli.io.artifacts.provenance import rows_of
 from gsbcli.log import warn
+from gsbcli.preprocessing.new_cells import places_of
 
 _FAR_Z = 10
 
@@ -83,18 +86,16 @@ def _displacement(
     wanted = projection.mean[columns] + np.array(list(z_scores.values())) * projection.std[columns]
     if projection.loadings is None:
         return (wanted - cells.coordinates[:, columns]) @ np.equal.outer(columns, np.arange(len(known)))
-    loadings = projection.loadings[columns]
-    if data is not None and data.X is not None and pd.Index(names).isin(data.var_names).all():
-        present, genes = (
-            np.zeros((len(cells.times), len(names))),
-            unique_names(data.var_names).get_indexer(names),
-        )
-        for places, block in log_expression(data, rows_of(cells, data, "The data")):
-            present[places] = block[:, genes].toarray()
+    # gsb's own PCA is of X. That of a user goes by whatever holds the unscaled expression.
+    find = genes_in_x if projection.origin is None else measured_genes
+    genes = None if data is None or not has_expression(data) or data.X is None else find(data)
+    if data is not None and genes and (places := places_of(genes.var, np.array(names))).min() >= 0:
+        genes = genes if projection.origin is not None else replace(genes, is_scaled=False, log_base=None)
+        present = log_values(genes.only(places), rows_of(cells, data, "The data"))
     else:
         warn(
             "The fitted cells' file was not found (`data=`), so their expression is "
             "decoded from the embedding."
         )
-        present = projection.mean[columns] + cells.coordinates @ loadings.T
-    return (wanted - present) @ loadings
+        present = projection.of_genes(columns).decode(cells.coordinates)
+    return np.asarray((wanted - present) @ projection.encoder[columns])

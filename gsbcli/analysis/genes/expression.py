@@ -43,7 +43,8 @@ def open_cells(path: Path, settings: DataSettings) -> Iterator[ad.AnnData]:
             raw = None if cells.raw is None else {"X": cells.raw.X, "var": cells.raw.var}
             if raw is None and "raw/X" in file and "raw/var" in file:
                 raw = {"X": _by_rows(file["raw/X"]), "var": ad.io.read_elem(file["raw/var"])}
-        yield ad.AnnData(matrix, cells.obs, cells.var, uns=cells.uns, obsm=dict(cells.obsm), raw=raw)
+        obsm, varm = dict(cells.obsm), dict(cells.varm)
+        yield ad.AnnData(matrix, cells.obs, cells.var, uns=cells.uns, obsm=obsm, varm=varm, raw=raw)
 
 
 def _by_rows(stored: h5py.Group | h5py.Dataset) -> Any:

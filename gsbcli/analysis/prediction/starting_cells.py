@@ -111,7 +111,8 @@ def _place(cells: ad.AnnData, course: TimeCourse, data: DataSettings) -> np.ndar
     projection = course.projection
     if projection and measured and projection.loadings is None and not projection.target_sum:
         return _same_genes(cells, projection.genes)
-    if projection and (measured or course.rep not in cells.obsm):
+    # A user's own PCA may have had steps that its map lacks, such as a correction for batches.
+    if projection and ((measured and projection.origin is None) or course.rep not in cells.obsm):
         from gsbcli.preprocessing.new_cells import project_cells
 
         return project_cells(cells, projection, data)

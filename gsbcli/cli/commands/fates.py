@@ -91,7 +91,7 @@ def fates(
 )
 def perturb(model: ModelOrCells, output: Output, config: Config, data: Data = None) -> Path:
     """The model's change in fate shares when genes are set. Extrapolation, not causal evidence."""
-    from gsbcli.analysis.fates.expression import open_cells
+    from gsbcli.analysis.genes.expression import open_cells
     from gsbcli.cli.sources import read_model_or_cells, source_cells
     from gsbcli.cli.summaries import arms_in, show_arms, show_perturbation
     from gsbcli.files import check_output

@@ -120,18 +120,27 @@ def show_times(entries: Sequence[Mapping[str, Any]]) -> None:
             else f"Time {entry['time']:g}"
         )
         rows = {"prediction": entry["at_control_size"]} | entry["controls"]
+        labels = entry["labels"] or {}
+        shares = {"prediction": labels.get("total_variation")} | labels.get("controls", {})
         show_table(
             f"\n{when}, {'seen' if entry['seen_in_training'] else 'not seen'} in training. "
             f"W1 {entry['w1']:.4g} and energy {entry['energy']:.4g} on {entry['n_predicted']:,} predicted "
             f"and {entry['n_observed']:,} observed cells.\nLower is better, and W_eps and energy can be "
             f"negative; {entry['at_control_size']['n_cells']:,} cells a side:",
-            ("", "W1", "W2", f"W_eps ({entry['epsilon']:g})", "energy"),
-            [(name.replace("_", " "), *(figures[key] for key in MEASURES)) for name, figures in rows.items()],
+            ("", "W1", "W2", f"W_eps ({entry['epsilon']:g})", "energy", *["labels"] * bool(labels)),
+            [
+                (
+                    name.replace("_", " "),
+                    *(figures[key] for key in MEASURES),
+                    *[shares.get(name)] * bool(labels),
+                )
+                for name, figures in rows.items()
+            ],
         )
-        if labels := entry["labels"]:
+        if labels:
             accuracy = labels["classifier_accuracy"]
             checked = "" if accuracy is None else f"; the classifier's own accuracy is {accuracy:.0%}"
-            logger.info(f"Composition differs by {labels['total_variation']:.3f} (total variation){checked}.")
+            logger.info(f"'labels' is how far the composition differs, in total variation{checked}.")
         logger.info(f"Verdict: {entry['verdict']}.")
     if len(entries) > 1:
         logger.info("\nVerdict on all times: {}. {}".format(*overall(entries)))

@@ -15,6 +15,7 @@ from gsbcli.parallel import in_threads, thread_count
 
 _CELLS_OVER_REPEATS = 1000  # small samples are drawn several times, and their figures averaged
 _MOST_REPEATS = 5
+_CELLS_CLASSIFIED = 5000
 _MOST_THREADS = 4  # each holds several matrices of distances
 
 
@@ -79,7 +80,7 @@ class Scorer:
             "epsilon": epsilon,
             "n_predicted": len(headline[0]),
             "n_observed": len(headline[1]),
-            "labels": self._lineages(predicted, rows, rng),
+            "labels": self._composition(predicted, controls, rows, rng),
             "at_control_size": same_size,
             "controls": figures,
         }
@@ -94,19 +95,33 @@ class Scorer:
             found.setdefault(name, []).append(result)
         return found
 
-    def _lineages(
-        self, predicted: Population, rows: np.ndarray, rng: np.random.Generator
+    def _composition(
+        self,
+        predicted: Population,
+        controls: dict[str, Population],
+        rows: np.ndarray,
+        rng: np.random.Generator,
     ) -> dict[str, Any] | None:
-        labels = self._observed.labels
-        if self._classifier is None or labels is None or not (labels.codes[rows] >= 0).any():
+        """The labels' shares by k-NN, which is the test of Bunne et al. (2023)."""
+        labels, classifier = self._observed.labels, self._classifier
+        if classifier is None or labels is None or not (labels.codes[rows] >= 0).any():
             return None
-        predicted, codes, names = predicted.draw(20_000, rng), labels.codes[rows], list(labels.categories)
-        expected = np.bincount(self._classifier.codes(predicted.cells), predicted.shares, len(names))
+        codes, names = labels.codes[rows], list(labels.categories)
         found = np.bincount(codes[codes >= 0], minlength=len(names)) / (codes >= 0).sum()
+
+        def shares(sample: Population) -> np.ndarray:
+            sample = sample.draw(_CELLS_CLASSIFIED, rng)
+            return np.bincount(classifier.codes(sample.cells), sample.shares, len(names))
+
+        def distance(own: np.ndarray) -> float:
+            return float(np.abs(own - found).sum() / 2)
+
+        expected = shares(predicted)
         return {
             "predicted": dict(zip(names, expected.tolist(), strict=True)),
             "observed": dict(zip(names, found.tolist(), strict=True)),
-            "total_variation": float(np.abs(expected - found).sum() / 2),
+            "total_variation": distance(expected),
+            "controls": {name: distance(shares(one)) for name, one in controls.items()},
             "classifier_accuracy": self._accuracy,
             "k": NEIGHBOURS,
         }

@@ -2,7 +2,8 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from anndata import AnnData
@@ -26,6 +27,7 @@ from gsbcli.config.section import has_no_effect
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.experiment import Arm, chosen_arms, for_each_arm
+from gsbcli.data.lineage import Lineage
 from gsbcli.data.names import unique_names
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_contents, split_arms, split_contents
@@ -33,7 +35,7 @@ from gsbcli.io.artifacts.h5ad import details_of, record_of
 from gsbcli.io.artifacts.record import check_record, make_record
 from gsbcli.io.cells import cells_of_arm, check_snapshots
 from gsbcli.progress import ProgressCallback
-from gsbcli.training.fitting import check_settings
+from gsbcli.training.fitting import check_settings, follows_lineage
 
 
 @documented
@@ -193,29 +195,39 @@ def validate(
             if (left_out[name] if asked.times else len(arm.course.snapshot_times) > 2 or asked.clone_key)
         }
 
+        @cache
+        def graph_without(time: float) -> Lineage | None:
+            return next(iter(with_lineage(experiment, cells, settings, [time]).arms.values())).course.lineage
+
         def validate_arm(arm: Arm) -> dict[str, Any]:
             own = asked.model_copy(update={"times": left_out[arm.details.condition]})
-            return _validate_course(arm.course, cells, own, settings)
+            return _validate_course(arm.course, cells, own, settings, graph_without)
 
         # Where no arm can be tested, the first says why.
         return Content(join_contents(for_each_arm(testable or arms, validate_arm)))
 
 
 def _validate_course(
-    course: TimeCourse, cells: AnnData, asked: ValidateSettings, settings: Config
+    course: TimeCourse,
+    cells: AnnData,
+    asked: ValidateSettings,
+    settings: Config,
+    graph_without: Callable[[float], Lineage | None],
 ) -> dict[str, Any]:
     fitting, runtime, scored = settings.for_model, settings.runtime, {}
     check_snapshots(course)
-    inner_times(course, asked)  # a wrong time is refused before the clones take their while
+    times = inner_times(course, asked)  # a wrong time is refused before the clones take their while
     if asked.clone_key:
         barcodes = clone_matrix(cells, asked.clone_key)[
             unique_names(cells.obs_names).get_indexer(course.names)
         ]
         clones = score_clones(course, barcodes, asked, fitting, settings.fates, runtime)
         scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
-    result = validate_times(course, asked, fitting, settings.evaluate, runtime) | scored
+    is_guided = follows_lineage(course, fitting.fit)
+    graphs = {time: graph_without(time) if is_guided else None for time in times}
+    result = validate_times(course, asked, settings, graphs) | scored
     sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": settings.validation}
-    sections |= {"fates": settings.fates} if asked.clone_key else {}
+    sections |= {"fates": settings.fates} if asked.clone_key or is_guided else {}
     return result | {keys.RECORD: make_record("validation", settings.seed, sections)}
 
 

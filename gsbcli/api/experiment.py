@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
@@ -32,7 +33,7 @@ from gsbcli.io.cells import course_of, data_settings, groups_in, split_course
 from gsbcli.log import logger, silenced, warn
 from gsbcli.model.fitted import Model
 from gsbcli.model.storage import model_from_adata
-from gsbcli.training.fitting import check_settings, fit_course, unfitted
+from gsbcli.training.fitting import check_settings, fit_course, follows_lineage, training_times, unfitted
 
 Starts = TypeVar("Starts", bound=ChosenCells)
 LineageSource = FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any] | Sequence[str]]
@@ -81,15 +82,10 @@ def experiment_for_fates(
     source: AnnData, cells: AnnData | None, settings: Config, fates: FatesSettings, to: float | None
 ) -> Experiment[Arm]:
     """With its lineage graph. Plain cells are fitted only where paths must be simulated."""
-    experiment = _ready_for_fates(experiment_of(source, settings, cells), settings, fates, to)
-    return experiment if fates.uses_paths else with_lineage(experiment, source, settings)
-
-
-def _ready_for_fates(
-    experiment: Experiment[Arm], settings: Config, fates: FatesSettings, to: float | None
-) -> Experiment[Arm]:
-    if isinstance(next(iter(experiment.arms.values())), Model):
-        return experiment
+    experiment = experiment_of(source, settings, cells)
+    if isinstance(first := next(iter(experiment.arms.values())), Model):
+        needs_graph = not fates.uses_paths or (fates.sensitivity and first.conversions is not None)
+        return with_lineage(experiment, source, settings) if needs_graph else experiment
     check_settings(settings.for_model)
     fitting = settings_by_arm(experiment.arms, settings.for_model)
 
@@ -98,35 +94,55 @@ def _ready_for_fates(
         with silenced():
             ready = unfitted(arm, own, settings.seed)
         if needs_paths(ready.course, fates, end_time(ready, to)):
-            return fit_course(arm.course, own, settings.runtime, arm.details)
+            return fit_course(arm.course, own, settings.runtime, arm.details, fates=fates)
         return ready
 
+    experiment = with_lineage(experiment, source, settings, _unfitted_times(experiment, settings))
     with silenced(not fates.uses_paths):
         return replace(experiment, arms=experiment.each(prepare))
 
 
-def lineage_of(experiment: Experiment[Arm], fates: FatesSettings, seed: int) -> Lineage | None:
-    """The user's graph, or else the one that all arms give together. None without labels."""
+def for_training(experiment: Experiment[Arm], source: AnnData, settings: Config) -> Experiment[Arm]:
+    """With the lineage graph of the times that will be fitted, if paths are to follow one."""
+    if not any(follows_lineage(arm.course, settings.fit) for arm in experiment.arms.values()):
+        return experiment
+    return with_lineage(experiment, source, settings, _unfitted_times(experiment, settings))
+
+
+def _unfitted_times(experiment: Experiment[Arm], settings: Config) -> tuple[float, ...]:
+    fitting, arms = settings_by_arm(experiment.arms, settings.for_model), experiment.arms
+    fitted = {time for name, arm in arms.items() for time in training_times(arm.course, fitting[name].fit)}
+    return tuple({time for arm in arms.values() for time in arm.course.snapshot_times} - fitted)
+
+
+def lineage_of(
+    experiment: Experiment[Arm], fates: FatesSettings, seed: int, unseen: Sequence[float] = ()
+) -> Lineage | None:
+    """The user's graph, or else that of all arms without the times `unseen`. None without labels."""
     courses = [arm.course for arm in experiment.arms.values() if arm.course.labels is not None]
     if not courses:
         return None
     if fates.lineage is None:
-        return infer_lineage(pooled(courses), seed)
+        course = pooled(courses)
+        return infer_lineage(course.take(~np.isin(course.times, unseen)) if unseen else course, seed)
     return given_lineage(
         fates.lineage, list(dict.fromkeys(name for one in courses for name in one.label_names))
     )
 
 
-def with_lineage(experiment: Experiment[Held], source: AnnData, settings: Config) -> Experiment[Held]:
+def with_lineage(
+    experiment: Experiment[Held], source: AnnData, settings: Config, unseen: Sequence[float] = ()
+) -> Experiment[Held]:
     """Each arm's course gets the graph. It is that of all arms in `source`, also where one was picked."""
-    if settings.fates.proportions == "loose" and settings.fates.lineage is None:
+    fates = settings.fates.or_as_fitted(next(iter(experiment.arms.values())).record)
+    if fates.proportions == "loose" and fates.lineage is None:
         return experiment
     whole: Experiment[Arm] = experiment
     if settings.data.condition is not None:
         every_arm = settings.model_copy(update={"data": settings.data.model_copy(update={"condition": None})})
         with silenced(), suppress(GsbError):  # an arm may have been picked because another is of no use
             whole = experiment_of(source, every_arm)
-    lineage = lineage_of(whole, settings.fates, settings.seed)
+    lineage = lineage_of(whole, fates, settings.seed, unseen)
     arms = {
         name: replace(arm, course=replace(arm.course, lineage=lineage))
         for name, arm in experiment.arms.items()

@@ -6,9 +6,12 @@ from typing import Any
 
 from anndata import AnnData
 
+from gsbcli.analysis.prediction.own_pca import with_own_pca
 from gsbcli.api.experiment import (
+    LineageSource,
     experiment_of,
     experiment_of_cells,
+    for_training,
     settings_by_arm,
 )
 from gsbcli.api.parameters import documented
@@ -43,6 +46,9 @@ def fit(
     prior: Mapping[str, Any] | FilePath | None = None,
     checkpoint: FilePath | None = None,
     resume: bool = False,
+    terminal: str | Sequence[str] | None = None,
+    lineage: LineageSource | None = None,
+    proportions: str | None = None,
     time_key: str | None = None,
     time_map: Mapping[str, float] | None = None,
     drop_times: str | float | Sequence[str | float] | None = None,
@@ -73,6 +79,8 @@ def fit(
 ) -> AnnData:
     """Fit a bridge between each pair of consecutive snapshots, forward and backward.
 
+    If the cells have labels, trained paths keep to the lineage graph, and so agree with `fates`.
+
     Parameters
     ----------
     cells
@@ -102,21 +110,21 @@ def fit(
     >>> sorted(set(model.obs["gsb_time"]))
     [0.0, 1.0, 4.0, 7.0]
     """
-    with session(locals(), "fit", "data", "moments", "growth") as settings:
+    with session(locals(), "fit", "data", "moments", "growth", "fates") as settings:
         if resume and not checkpoint:
             raise UsageError("`resume=True` needs the `checkpoint=` to go on from.")
         if checkpoint:
             check_output(Path(checkpoint))
         stored = None if prior is None else _artifact(prior, "prior")
         check_settings(settings.for_model, stored is not None)
-        experiment = experiment_of_cells(cells, settings)
+        experiment = for_training(with_own_pca(experiment_of_cells(cells, settings)), cells, settings)
         arms = experiment.arms
         fitting, priors = settings_by_arm(arms, settings.for_model), _priors_by_arm(stored, arms)
         checkpoints = checkpoints_by_arm(Path(checkpoint), list(arms), resume) if checkpoint else {}
 
         def fit_arm(arm: Arm) -> AnnData:
             name = arm.details.condition
-            given = priors[name], checkpoints.get(name), resume
+            given = priors[name], checkpoints.get(name), resume, settings.fates
             return model_to_adata(
                 fit_course(arm.course, fitting[name], settings.runtime, arm.details, *given)
             )

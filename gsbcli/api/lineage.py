@@ -68,8 +68,9 @@ def lineage(
     0.0
     """
     with session(locals(), "fates", "data") as settings:
-        experiment, asked = experiment_of(model, settings), settings.fates
+        experiment = experiment_of(model, settings)
         first = next(iter(experiment.arms.values()))
+        asked = settings.fates.or_as_fitted(first.record)
         first.require_time_course("lineage")
         if (graph := lineage_of(experiment, asked, settings.seed)) is None:
             raise UsageError(

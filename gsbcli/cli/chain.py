@@ -20,6 +20,7 @@ from gsbcli.cli.commands.report import report
 from gsbcli.cli.console import announce, briefly
 from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
+from gsbcli.config.analyses import OF_COUPLINGS
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
@@ -33,7 +34,7 @@ from gsbcli.log import silenced
 from gsbcli.training.fitting import check_settings, training_times
 from gsbcli.transport.couplings import solving_once
 
-SECTIONS = tuple(ModelSettings.model_fields)
+SECTIONS = (*ModelSettings.model_fields, *(f"fates.{name}" for name in OF_COUPLINGS))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ import itertools
 import json
 import os
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +49,7 @@ class Manifest:
         """Of all that can change a step's result. Only the sections of the other steps are left out."""
         # Unless it is chosen, cells that were preprocessed before keep their own shared start.
         whole, chosen = self._config.as_chosen(), "shared_start" in self._config.data.model_fields_set
-        settings = [whole[key] for key in ("seed", "device", "data", *sections)]
+        settings = [reduce(getitem, key.split("."), whole) for key in ("seed", "device", "data", *sections)]
         return _digest([__version__, settings, chosen, [_stamp(path) for path in inputs]])
 
     def was_started(self, step: str, inputs: Sequence[Path], sections: Sequence[str]) -> bool:

@@ -1,12 +1,15 @@
 """Settings for the commands that question a model."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from gsbcli.config.fitting import Noise
 from gsbcli.config.section import Count, Positive, Section
-from gsbcli.data.lineage import edges_in
+from gsbcli.data.lineage import Lineage, edges_in
+
+OF_COUPLINGS = ("fate_noise", "proportions", "terminal", "lineage")  # these shape a model's paths too
 
 
 class ChosenCells(Section):
@@ -28,6 +31,7 @@ class PredictSettings(StartSettings):
     start: float | None = Field(default=None, alias="from")
     to: tuple[float, ...] = ()
     genes: bool = False
+    counts: bool = False
     deterministic: bool = False
 
 
@@ -94,8 +98,21 @@ class FatesSettings(StartSettings):
 
     def coupling_arguments(self) -> list[str]:
         """The settings that are given and that only couplings can follow."""
-        names = ("fate_noise", "proportions", "terminal", "lineage", "clone_key")
+        names = (*OF_COUPLINGS, "clone_key")
         return [name for name in names if getattr(self, name) != FatesSettings.model_fields[name].default]
+
+    def for_paths(self, graph: Lineage | None) -> dict[str, Any]:
+        """What a model records. It keeps the user's edges themselves, as their file may change or go."""
+        stored = self.model_dump(include=set(OF_COUPLINGS), mode="json")
+        if graph and graph.given:
+            stored["lineage"] = [{"from": edge.parent, "to": edge.child} for edge in graph.edges]
+        return stored
+
+    def or_as_fitted(self, record: Mapping[str, Any]) -> "FatesSettings":
+        """What is not chosen here is as the model of `record` was fitted, so that fates and paths agree."""
+        fitted = FatesSettings.model_validate(record.get("settings", {}).get("fates", {}))
+        unchosen = fitted.model_fields_set - self.model_fields_set
+        return self.model_copy(update={name: vars(fitted)[name] for name in unchosen})
 
 
 class DriversSettings(Section):

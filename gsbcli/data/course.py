@@ -21,6 +21,7 @@ class SnapshotPair:
     source: np.ndarray
     target: np.ndarray
     weights: np.ndarray | None = None
+    target_weights: np.ndarray | None = None  # where paths need not meet the observed shares
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Details(_Stored):
     reference: str | None = None
     noise: list[float] | float = []  # of each interval of a model, or the one of a result
     explicit_noise: bool | None = None  # format 1 does not say
+    no_sampled_ancestor: dict[str, list[float]] = {}  # the labels that no path reaches, and at which times
     # What a result knows of its model, so that later steps need neither flags nor the model's file.
     data: Any = None  # that section of the settings; in a checkpoint, a digest of the cells
     landmarks: dict[str, list[float]] = {}  # see `provenance.witness_cells`

@@ -10,6 +10,7 @@ from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.data.experiment import Arm
+from gsbcli.model.conversions import Conversions
 from gsbcli.model.drift_basis import DriftBasis
 from gsbcli.model.moments import Snapshot
 
@@ -31,6 +32,7 @@ class Model(Arm):
     history: pd.DataFrame | None
     bends: np.ndarray  # see curves
     detours: Sequence[np.ndarray] = ()  # one for each interval, or none; see curves
+    conversions: Conversions | None = None  # with them, paths keep to the lineages of the fates
 
     @property
     def settings(self) -> ModelSettings:

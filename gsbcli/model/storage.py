@@ -18,9 +18,11 @@ from gsbcli.io.artifacts.checksums import add_checksums, verify_checksums
 from gsbcli.io.artifacts.h5ad import record_of, set_record
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.embeddings import with_map
+from gsbcli.model.conversions import Conversions
 from gsbcli.model.drift_basis import DriftBasis
 from gsbcli.model.fitted import DriftNetworks, Model
 from gsbcli.model.prior import read_reference
+from gsbcli.transport.landmarks import landmarks_of
 from gsbcli.yaml_text import dump_yaml, parse_yaml
 
 
@@ -37,6 +39,7 @@ def model_to_adata(model: Model) -> ad.AnnData:
         keys.BENDS: model.bends,
         keys.WEIGHTS: model.networks and _store_networks(model.networks),
         keys.DETOURS: _numbered(list(model.detours)) or None,
+        keys.CONVERSIONS: model.conversions and _store_conversions(model.conversions, course),
         keys.HISTORY: model.history,
         keys.PROJECTION: course.projection and course.projection.to_uns(),
     }
@@ -67,7 +70,9 @@ def model_from_adata(adata: ad.AnnData) -> Model:
         intervals = [_read_interval(stored) for stored in _in_order(adata.uns[keys.PRIOR])]
         networks = _read_networks(adata.uns[keys.WEIGHTS]) if details.trainer != "none" else None
         bends, detours = adata.uns[keys.BENDS], _in_order(adata.uns.get(keys.DETOURS, {}))
-        return Model(course, record, intervals, networks, adata.uns.get(keys.HISTORY), bends, detours)
+        stored, history = adata.uns.get(keys.CONVERSIONS), adata.uns.get(keys.HISTORY)
+        conversions = _read_conversions(stored, course) if stored else None
+        return Model(course, record, intervals, networks, history, bends, detours, conversions)
     except (KeyError, TypeError, ValueError) as error:
         raise GsbError(f"The model is damaged: {error} is missing or unreadable. Fit it again.") from error
 
@@ -99,6 +104,30 @@ def _read_interval(stored: Mapping[str, Any]) -> Interval:
     source, target = (Gaussian(stored[end]["mean"], stored[end]["factor"]) for end in ("source", "target"))
     reference = read_reference(parse_yaml(stored["reference"], "The stored reference"), len(source.mean))
     return Interval(float(stored["start"]), float(stored["end"]), source, target, reference)
+
+
+def _store_conversions(conversions: Conversions, course: TimeCourse) -> dict[str, Any]:
+    return {
+        "labels": np.array(course.label_names, dtype=object),
+        "landmarks": _numbered([one.members.astype(np.int32) for one in conversions.snapshots]),
+        "ahead": _numbered(conversions.ahead),
+        "behind": _numbered(conversions.behind),
+    }
+
+
+def _read_conversions(stored: Mapping[str, Any], course: TimeCourse) -> Conversions:
+    names, rng = stored["labels"], np.random.default_rng(0)
+    snapshots = [
+        landmarks_of(course.at(time), course.label_codes[course.times == time], members, rng)
+        for time, members in zip(course.snapshot_times, _in_order(stored["landmarks"]), strict=True)
+    ]
+    # Joining arms, or a user's tools, may add labels or put them in another order.
+    columns = np.append(pd.Index(names).get_indexer(course.label_names), len(names))
+    ahead, behind = (
+        [np.pad(table, ((0, 0), (0, 1)))[:, columns] for table in _in_order(stored[way])]
+        for way in ("ahead", "behind")
+    )
+    return Conversions(snapshots, ahead, behind)
 
 
 def _store_networks(networks: DriftNetworks) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gsbcli.bridge.gaussian import Gaussian
 from gsbcli.bridge.interval import Interval
+from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.fitting import FitSettings, GrowthSettings, ModelSettings, ReferenceSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import SnapshotPair, TimeCourse, fingerprint
@@ -19,12 +20,14 @@ from gsbcli.growth.factors import estimate_growth
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots
 from gsbcli.log import logger, warn
+from gsbcli.model.conversions import Conversions, tell_of_newcomers
 from gsbcli.model.curves import fit_bends, fit_detours
 from gsbcli.model.fitted import Model
 from gsbcli.model.moments import Snapshot, snapshots_of
 from gsbcli.model.prior import explicit_reference, intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads
 from gsbcli.training.checkpoint import Checkpoint
+from gsbcli.transport.couplings import couple
 
 _LEAST_NOISE_DRAWS = 20_000
 _SONG_BETAS = {"beta_min": 0.1, "beta_max": 20.0}
@@ -51,7 +54,9 @@ def fit_course(
     prior: tuple[Mapping[str, Any], str] | None = None,
     checkpoint: Path | None = None,
     resume: bool = False,
+    fates: FatesSettings | None = None,
 ) -> Model:
+    """With `fates`, paths keep to the couplings that those settings and `observed.lineage` give."""
     course, fit = training_course(observed, settings, runtime.seed), settings.fit
     if fit.from_noise:
         intervals = [interval_from_noise(course, settings)]
@@ -71,15 +76,55 @@ def fit_course(
         return Model(course, record, intervals, None, None, *curves)
     from gsbcli.training.learning import learn
 
-    def ends(interval: Interval) -> SnapshotPair:
+    conversions, priors = None, intervals
+    if fates is not None and follows_lineage(course, fit):
+        conversions = _conversions(Arm(course, record), fates, runtime)
+        record["settings"]["fates"] = fates.for_paths(course.lineage)
+        record["details"]["no_sampled_ancestor"] = newcomers = conversions.without_ancestor(course)
+        tell_of_newcomers(newcomers, -np.inf, np.inf)
+
+    def ends(number: int) -> SnapshotPair:
+        if fit.from_noise:
+            return ends_from_noise(course, runtime.seed)
         return (
-            ends_from_noise(course, runtime.seed)
-            if fit.from_noise
-            else course.ends(interval.start, interval.end)
+            conversions.reachable(course, number)
+            if conversions
+            else course.ends(*course.snapshot_times[number : number + 2])
         )
 
-    saver = Checkpoint(checkpoint, record, _fingerprint(course, intervals)) if checkpoint else None
-    return Model(course, record, intervals, *learn(intervals, ends, fit, runtime, saver, resume), *curves)
+    if conversions:
+        priors = [_between(ends(number), one, settings) for number, one in enumerate(intervals)]
+    saver = Checkpoint(checkpoint, record, _fingerprint(course, priors)) if checkpoint else None
+    return Model(
+        course, record, intervals, *learn(priors, ends, fit, runtime, saver, resume), *curves, conversions
+    )
+
+
+def follows_lineage(course: TimeCourse, fit: FitSettings) -> bool:
+    """The Gaussian bridge alone and the baselines stay as the paper has them."""
+    is_gsbflow = fit.trainer in ("matching", "likelihood") and fit.gaussian_prior and not fit.from_noise
+    return is_gsbflow and len(course.label_names) > 1
+
+
+def _conversions(arm: Arm, fates: FatesSettings, runtime: Runtime) -> Conversions:
+    couplings = couple(
+        arm.course,
+        noise=fates.fate_noise or (arm.noise if arm.details.explicit_noise else None),
+        proportions=fates.proportions,
+        terminal=fates.terminal,
+        seed=runtime.seed,
+        threads=runtime.threads,
+    )
+    return Conversions.from_couplings(couplings.solve(runtime.threads))
+
+
+def _between(ends: SnapshotPair, interval: Interval, settings: ModelSettings) -> Interval:
+    """The Gaussian bridge that training starts from: with the interval's reference, but between `ends`."""
+    shrink = settings.moments.shrinkage == "ledoit-wolf"
+    source = Gaussian.from_cells(ends.source, ends.weights, shrink)
+    return replace(
+        interval, source=source, target=Gaussian.from_cells(ends.target, ends.target_weights, shrink)
+    )
 
 
 def unfitted(observed: Arm, settings: ModelSettings, seed: int) -> Arm:
@@ -131,7 +176,8 @@ def refit(model: Model, noise: float, runtime: Runtime) -> Model:
     reference = ReferenceSettings.model_validate(model.intervals[0].reference.describe())
     same = model.settings.model_copy(update={"reference": reference, "growth": GrowthSettings()})
     settings = same.at_noise(noise).with_all_times()
-    return fit_course(model.course, settings, replace(runtime, seed=model.record["seed"]))
+    fates = FatesSettings().or_as_fitted(model.record) if model.conversions else None
+    return fit_course(model.course, settings, replace(runtime, seed=model.record["seed"]), fates=fates)
 
 
 def check_settings(settings: ModelSettings, has_prior: bool = False) -> None:

@@ -27,7 +27,7 @@ _WORTH_SPLITTING = 256  # the width from which one matrix product can keep sever
 
 def learn(
     intervals: list[Interval],
-    ends: Callable[[Interval], SnapshotPair],
+    ends: Callable[[int], SnapshotPair],
     fit: FitSettings,
     runtime: Runtime,
     checkpoint: Checkpoint | None,
@@ -46,7 +46,7 @@ def learn(
         if name != "score":
             problems = list(
                 workers.map(
-                    lambda i: IntervalProblem(i, intervals[i], ends(intervals[i]), fit, runtime.seed, device),
+                    lambda i: IntervalProblem(i, intervals[i], ends(i), fit, runtime.seed, device),
                     range(len(intervals)),
                 )
             )
@@ -55,7 +55,7 @@ def learn(
             trainer = LikelihoodTrainer(problems, network, settings)
         else:
             sources: Sequence[Source] = problems or [
-                Denoising(intervals[0], ends(intervals[0]).target, fit.validation_share, runtime.seed, device)
+                Denoising(intervals[0], ends(0).target, fit.validation_share, runtime.seed, device)
             ]
             trainer = RegressionTrainer(name, sources, network, settings)
         if state is None:

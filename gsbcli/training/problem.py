@@ -36,7 +36,7 @@ class IntervalProblem:
         forward, rng = self.bases[0], np.random.default_rng([seed, number])
         self.noise, self.n_dims = forward.noise, len(forward.origin)
         self.ends: list[Split] = []
-        for t, cells, weights in ((0, ends.source, ends.weights), (1, ends.target, None)):
+        for t, cells, weights in ((0, ends.source, ends.weights), (1, ends.target, ends.target_weights)):
             v = (interval.reference.to_brownian(cells, t) - forward.mean(0.5)) / forward.unit
             self.ends.append(split_cells(v, weights, settings.validation_share, rng, device))
         generator, block_size = seeded(device, seed, number), settings.matching.block_size

@@ -103,6 +103,13 @@ def find_landmarks(cells: np.ndarray, codes: np.ndarray, rng: np.random.Generato
             count = max(_FEWEST_PER_LABEL, _MOST_LANDMARKS * len(rows) // len(cells))
             drawn = rng.choice(rows, min(count, len(rows)), replace=False)
             seeds[rows] = drawn[nearest_rows(cells[rows], cells[drawn], 1)[:, 0]]
+    return landmarks_of(cells, codes, seeds, rng)
+
+
+def landmarks_of(
+    cells: np.ndarray, codes: np.ndarray, seeds: np.ndarray, rng: np.random.Generator
+) -> Landmarks:
+    """Cells that have the same number in `seeds` make one."""
     _, first, members, sizes = np.unique(seeds, return_index=True, return_inverse=True, return_counts=True)
     centres, spreads = np.empty((len(sizes), cells.shape[1])), np.zeros(len(sizes))
     for dimension, values in enumerate(cells.T):

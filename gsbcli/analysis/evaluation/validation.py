@@ -11,11 +11,13 @@ import numpy as np
 from gsbcli.analysis.evaluation.distances import MEASURES, Population
 from gsbcli.analysis.evaluation.scoring import Scorer
 from gsbcli.analysis.evaluation.verdicts import judge
-from gsbcli.config.analyses import EvaluateSettings, ValidateSettings
+from gsbcli.config.analyses import EvaluateSettings, FatesSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
+from gsbcli.config.schema import Config
 from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
+from gsbcli.data.lineage import Lineage
 from gsbcli.devices import find_device
 from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.log import silenced
@@ -30,13 +32,10 @@ _VALUES_OVER_THREADS = 2**27
 
 
 def validate_times(
-    course: TimeCourse,
-    settings: ValidateSettings,
-    fitting: ModelSettings,
-    scoring: EvaluateSettings,
-    runtime: Runtime,
+    course: TimeCourse, settings: ValidateSettings, config: Config, graphs: Mapping[float, Lineage | None]
 ) -> dict[str, Any]:
-    """The `noise`, `times` and `noises` of a validation file."""
+    """The `noise`, `times` and `noises` of a validation file. `graphs` were each found without their time."""
+    fitting, scoring, runtime = config.for_model, config.evaluate, config.runtime
     times, scorer = inner_times(course, settings), Scorer(course, scoring, runtime)
     # None stands for a noise that the reference's own parameters set.
     levels: dict[float | None, ModelSettings] = {noise: fitting.at_noise(noise) for noise in settings.noises}
@@ -45,7 +44,8 @@ def validate_times(
 
     def score(run: tuple[float | None, float, Runtime]) -> dict[str, Any]:
         noise, time, own = run
-        return _left_out(course, time, scorer, levels[noise].with_all_times(), own)
+        guided = replace(course, lineage=graphs[time])
+        return _left_out(guided, time, scorer, levels[noise].with_all_times(), config.fates, own)
 
     # A run fits one interval, which keeps one thread busy. A single run has the threads for its distances.
     threads = _threads(course, fitting, scoring, runtime) if len(runs) > 1 else 1
@@ -82,7 +82,12 @@ def inner_times(course: TimeCourse, settings: ValidateSettings) -> list[float]:
 
 
 def _left_out(
-    course: TimeCourse, time: float, scorer: Scorer, settings: ModelSettings, runtime: Runtime
+    course: TimeCourse,
+    time: float,
+    scorer: Scorer,
+    settings: ModelSettings,
+    fates: FatesSettings,
+    runtime: Runtime,
 ) -> dict[str, Any]:
     """Intervals are trained apart from each other, so only the one that spans `time` is needed."""
     times = course.snapshot_times
@@ -90,7 +95,10 @@ def _left_out(
     straight = settings.fit.model_copy(update={"mean_path": "straight", "cell_paths": "straight"})
     with silenced():
         model = fit_course(
-            course.take(np.isin(course.times, around)), settings.model_copy(update={"fit": straight}), runtime
+            course.take(np.isin(course.times, around)),
+            settings.model_copy(update={"fit": straight}),
+            runtime,
+            fates=fates,
         )
     bends, detours = fit_curves(course.without((time,)), [times.index(around[0])], settings.fit, runtime)
     model = replace(model, bends=bends, detours=detours)
@@ -99,7 +107,7 @@ def _left_out(
 
     def moved(gaussian: bool) -> Population:
         sampler = PathSampler(model, around[0], [time], runtime, gaussian=gaussian)
-        (state,) = sampler.sample(cells.coordinates, rng, cells.growth)
+        (state,) = sampler.sample_rows(cells, np.arange(len(cells.times)), rng)
         return Population(state.cells, state.weights)
 
     predicted, gaussian = moved(gaussian=False), moved(gaussian=True)

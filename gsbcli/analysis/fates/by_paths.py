@@ -98,7 +98,7 @@ class PathEstimator:
         for rows in chunks(len(source), 1 + cells.n_dims // 100):
             states = sampler.sample_rows(cells, source[rows], rng)
             last = states[-1 if end > start else 0]
-            weights = classifier.shares(last.cells).T * (last.weights if end > start else 1)
+            weights = classifier.shares(last.cells).T * (last.descendants if end > start else 1)
             totals[:DYING] += np.stack([weights @ state.cells for state in states], axis=1)
             masses[:DYING] += weights.sum(axis=1)
         return {"times": times, "coordinates": totals / np.where(masses > 0, masses, np.nan)[:, None, None]}
@@ -126,7 +126,7 @@ def _tally(
         count = min(_SAMPLES_AT_ONCE, samples - first)
         (state,) = sampler.sample_rows(cells, np.repeat(rows, count), rng)
         votes = classifier.shares(state.cells).reshape(len(rows), count, -1)
-        weights = state.weights.reshape(len(rows), count, 1).clip(min=_LEAST_WEIGHT)
+        weights = state.descendants.reshape(len(rows), count, 1).clip(min=_LEAST_WEIGHT)
         dying += (weights <= _LEAST_WEIGHT).sum(axis=(1, 2)) * forward
         for total, term in zip(
             sums,

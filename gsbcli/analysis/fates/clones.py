@@ -86,7 +86,7 @@ def _estimators(
     if fates.uses_paths:
         for noise in noises:
             with silenced():
-                model = fit_course(course, fitting.at_noise(noise), runtime)
+                model = fit_course(course, fitting.at_noise(noise), runtime, fates=fates)
             yield noise, PathEstimator(model, fates.samples, runtime)
         return
     with silenced():

@@ -89,7 +89,7 @@ def couplings_of(arm: Arm, settings: FatesSettings, runtime: Runtime, resamples:
     """The solved couplings of an arm's cells."""
     if settings.samples:
         warn("`samples=` is not used, since `method='couplings'` simulates no paths.")
-    explicit = arm.details.explicit_noise
+    settings, explicit = settings.or_as_fitted(arm.record), arm.details.explicit_noise
     explicit = arm.noise != DEFAULT_NOISE if explicit is None else explicit
     couplings = couple(
         arm.course,

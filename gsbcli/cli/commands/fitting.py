@@ -12,8 +12,11 @@ from gsbcli.cli.flags.model import (
     ARM_FLAGS,
     CELLS_FLAGS,
     HOLD_OUT,
+    LINEAGE,
     MOMENTS_FLAGS,
     PRIOR_FLAGS,
+    PROPORTIONS,
+    TERMINAL,
     TRAINER_FLAGS,
     Cells,
 )
@@ -82,6 +85,9 @@ def prior(
         "--from-noise", "fit.from_noise", bool, "Bridge a standard Gaussian to the cells, for `gsb generate`."
     ),
     Flag("--times", "fit.times", str, "Fit only these times.  [default: all]", "T,T,...", commas),
+    TERMINAL,
+    LINEAGE,
+    PROPORTIONS,
     *CELLS_FLAGS,
     *ARM_FLAGS,
     *MOMENTS_FLAGS,
@@ -99,9 +105,9 @@ def fit(
 ) -> Path:
     """Fit the bridge between each pair of snapshots, forward and backward."""
     from gsbcli.cli.interruption import advice_if_interrupted
+    from gsbcli.cli.sources import open_for_fitting
     from gsbcli.cli.summaries import show_training
     from gsbcli.files import check_output
-    from gsbcli.io.cells import read_cells
     from gsbcli.training.checkpoint import checkpoint_path
 
     checkpoint, started = checkpoint_path(output), time.time()
@@ -115,8 +121,7 @@ def fit(
         how = "Run the same command again" if resume else "Add --resume to the same command"
         return f"{how} to go on from {checkpoint}."
 
-    with advice_if_interrupted(advise):
-        adata = read_cells(cells, config.data, bool(config.growth.gene_sets))
+    with advice_if_interrupted(advise), open_for_fitting(cells, config) as adata:
         model = gsbcli.fit(adata, prior=prior, checkpoint=checkpoint, resume=resume, config=config)
         show_training(model)
         gsbcli.save(model, output, inputs=[cells, prior])

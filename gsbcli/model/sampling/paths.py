@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse
@@ -11,6 +12,7 @@ from gsbcli.devices import find_device, on_device
 from gsbcli.errors import ConvergenceError
 from gsbcli.model.curves import DetourField, shift, shift_rate
 from gsbcli.model.fitted import Model
+from gsbcli.model.sampling.lineages import lineage_guides
 from gsbcli.model.sampling.segments import Segment, SegmentSolver, gaussian_solver, learned_solver
 from gsbcli.neighbours import Neighbours
 
@@ -20,7 +22,13 @@ _ROWS_PER_CHUNK = 2048  # stays within the processor's cache
 @dataclass(frozen=True)
 class PathState:
     cells: np.ndarray
-    weights: np.ndarray  # how many cells each path stands for, having started as one
+    descendants: np.ndarray  # how many cells each path has grown to, having started as one
+    sampling: np.ndarray  # the factor by which the sample has more of its label than conversions explain
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How many sampled cells each path stands for."""
+        return np.asarray(self.descendants * self.sampling)
 
 
 def chunks(n_cells: int, samples: int = 1) -> Iterator[slice]:
@@ -45,13 +53,25 @@ class PathSampler:
         self._start, self.stops = start, list(stops)
         self.threads = runtime.threads  # how many may sample at once
         self._bends = model.bends
-        self._segments = [
-            segment for backward in (False, True) for segment in _segments(model, start, stops, backward)
+        course, networks = model.course, None if gaussian else model.networks
+        conversions = None if gaussian else model.conversions
+        self._label_names = course.label_names
+        ways = [
+            _segments(model, start, stops, backward, conversions is not None) for backward in (False, True)
         ]
+        self._segments = ways[0] + ways[1]
+        self._guides = {
+            (segment.number, segment.backward): guide
+            for way in ways
+            if conversions and way
+            for segment, guide in zip(
+                way, lineage_guides(course, conversions, way, deterministic), strict=True
+            )
+        }
+        self._learned: set[tuple[int, bool]] = set()
         self._solvers: dict[tuple[int, bool], SegmentSolver] = {}
         self._growth: dict[int, Neighbours] = {}
         self._detours: dict[int, DetourField] = {}
-        course, networks = model.course, None if gaussian else model.networks
         for segment in self._segments:
             # A network that training set aside is all zero, and then the exact sampler serves.
             sides = slice(None) if deterministic else int(segment.backward)
@@ -59,6 +79,7 @@ class PathSampler:
                 networks.weights[segment.number, sides].any() or not model.details.gaussian_prior
             ):
                 solver = learned_solver(segment, networks, deterministic, runtime.device)
+                self._learned.add((segment.number, segment.backward))
                 if find_device(runtime.device).type != "cpu":
                     self.threads = 1  # torch's MPS back end does not survive more
             else:
@@ -74,46 +95,71 @@ class PathSampler:
 
     def sample_rows(self, cells: TimeCourse, rows: np.ndarray, rng: np.random.Generator) -> list[PathState]:
         """A path from each of `rows`, which may repeat."""
-        return self.sample(cells.coordinates[rows], rng, None if cells.growth is None else cells.growth[rows])
+        codes = None
+        if self._guides and cells.labels is not None:  # new cells may have other labels, or another order
+            recode = np.append(
+                pd.Index(self._label_names).get_indexer(cells.label_names), len(self._label_names)
+            )
+            codes = recode[cells.label_codes[rows]]
+        return self.sample(
+            cells.coordinates[rows], rng, None if cells.growth is None else cells.growth[rows], codes
+        )
 
     def sample(
-        self, cells: np.ndarray, rng: np.random.Generator, growth: np.ndarray | None = None
+        self,
+        cells: np.ndarray,
+        rng: np.random.Generator,
+        growth: np.ndarray | None = None,
+        codes: np.ndarray | None = None,
     ) -> list[PathState]:
-        """A state for each stop. `growth` is the cells' own; otherwise their neighbours' serves."""
-        states = {self._start: PathState(cells.astype(np.float64), np.ones(len(cells)))}
+        """A state for each stop. `growth` and the labels' `codes` are the cells' own, if they have any."""
+        ones = np.ones(len(cells))
+        states = {self._start: PathState(cells.astype(np.float64), ones, ones)}
         for segment in self._segments:
-            departure = states[segment.start]
-            path = self._solve(segment, departure.cells, rng)
-            if not np.isfinite(path[-1]).all():
-                raise ConvergenceError(
-                    f"The paths diverged between times "
-                    f"{segment.interval.start:g} and {segment.interval.end:g}. "
-                    "Check that the starting cells resemble the fitted ones, or fit with more `noise=`."
-                )
-            own = growth if segment.start == self._start and not segment.backward else None
+            departure, is_first = states[segment.start], segment.start == self._start
+            guide = self._guides.get((segment.number, segment.backward))
+            if is_first:
+                labels = guide.labels_at_start(departure.cells, codes) if guide else ones
+            path, labels = self._solve(segment, departure.cells, labels, rng)
+            own = growth if is_first and not segment.backward else None
             factors = (
                 self._factors(segment, path[-1] if segment.backward else departure.cells)
                 if own is None
                 else own
             )
+            sampling = guide.factors[labels] if guide else ones
             for time, moved in zip(segment.stops, path, strict=True):
-                states[time] = PathState(moved, departure.weights * factors ** (time - segment.start))
+                share = (time - segment.start) / (segment.stops[-1] - segment.start)
+                states[time] = PathState(
+                    moved,
+                    departure.descendants * factors ** (time - segment.start),
+                    departure.sampling * (1 + share * (sampling - 1)),
+                )
         return [states[time] for time in self.stops]
 
-    def _solve(self, segment: Segment, cells: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    def _solve(
+        self, segment: Segment, cells: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+    ) -> tuple[list[np.ndarray], np.ndarray]:
         reference, bend = segment.interval.reference, self._bends[segment.number]
         start, *stops = map(segment.interval.local, [segment.start, *segment.stops])
         cells, detours = cells - shift(bend, start), self._detours.get(segment.number)
         straight = detours.straight(cells, start) if detours else cells
         solved = self._solvers[segment.number, segment.backward](reference.to_brownian(straight, start), rng)
         path = [reference.from_brownian(u, t) for u, t in zip(solved, stops, strict=True)]
+        if not np.isfinite(path[-1]).all():
+            raise ConvergenceError(
+                f"The paths diverged between times {segment.interval.start:g} and {segment.interval.end:g}. "
+                "Check that the starting cells resemble the fitted ones, or fit with more `noise=`."
+            )
+        if (way := (segment.number, segment.backward)) in self._guides:
+            labels = self._guides[way].steer(straight, labels, path, way in self._learned, rng)
         if detours:
             path = [detours.curved(x, t) for x, t in zip(path, stops, strict=True)]
             if 0 < start < 1:
                 # What the inverse missed fades toward the snapshot, so that a path starts at its own cell.
                 missed, end = cells - detours.curved(straight, start), float(not segment.backward)
                 path = [x + (end - t) / (end - start) * missed for x, t in zip(path, stops, strict=True)]
-        return [x + shift(bend, t) for x, t in zip(path, stops, strict=True)]
+        return [x + shift(bend, t) for x, t in zip(path, stops, strict=True)], labels
 
     def _factors(self, segment: Segment, cells: np.ndarray) -> np.ndarray:
         if segment.number not in self._growth:
@@ -122,14 +168,17 @@ class PathSampler:
         return factors.clip(min=1e-3 ** (1 / segment.interval.duration)) if segment.backward else factors
 
 
-def _segments(model: Model, start: float, stops: Sequence[float], backward: bool) -> list[Segment]:
+def _segments(
+    model: Model, start: float, stops: Sequence[float], backward: bool, whole: bool
+) -> list[Segment]:
+    """With `whole`, the last goes on to the end of its interval."""
     sign = -1 if backward else 1
     ahead = sorted(sign * stop for stop in stops if sign * stop > sign * start)
     segments = []
     for number, interval in list(enumerate(model.intervals))[::sign] if ahead else []:
         near, far = sorted([sign * interval.start, sign * interval.end])
-        near, far = max(near, sign * start), min(far, ahead[-1])
-        if near < far:
+        near, far = max(near, sign * start), far if whole else min(far, ahead[-1])
+        if near < min(far, ahead[-1]):
             inside = [sign * stop for stop in ahead if near < stop < far]
             segments.append(Segment(number, interval, sign * near, [*inside, sign * far]))
     return segments

@@ -127,6 +127,7 @@ predict:
   start_cells: null # a file of names, or a list of them
   samples: null # 1
   genes: false
+  counts: false
   deterministic: false
 
 generate:

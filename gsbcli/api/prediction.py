@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from anndata import AnnData
 
+from gsbcli.analysis.prediction.counts import measured_counts
 from gsbcli.analysis.prediction.paths import generate_cells, predict_cells
 from gsbcli.api.experiment import (
     experiment_of_model,
@@ -12,7 +13,9 @@ from gsbcli.api.experiment import (
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import CellChoice, session
 from gsbcli.config.loading import ConfigSource
+from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.arms import join_arms
+from gsbcli.log import warn
 from gsbcli.model.fitted import Model
 from gsbcli.progress import ProgressCallback
 
@@ -26,6 +29,8 @@ def predict(
     cells: AnnData | None = None,
     samples: int | None = None,
     genes: bool | None = None,
+    counts: bool | None = None,
+    data: AnnData | None = None,
     condition: str | None = None,
     deterministic: bool | None = None,
     start_labels: str | Sequence[str] | None = None,
@@ -55,6 +60,11 @@ def predict(
         Paths from each cell (default: 1).
     genes
         Also decode to log-normalised expression, in `X` (default: False).
+    counts
+        Also give whole counts of all genes, in `layers["counts"]`, with `X` normalised as the fitted cells
+        are. They are those of real cells nearby, moved to the predicted place (default: False).
+    data
+        The fitted cells, whose counts `counts=True` moves (default: none).
     deterministic
         Follow the probability-flow ODE, which has one path for each cell (default: False).
     {shared}
@@ -72,12 +82,17 @@ def predict(
     True
     """
     with session(locals(), "predict", "data") as settings:
+        if settings.predict.counts and settings.predict.genes:
+            raise UsageError("`counts=True` and `genes=True` both fill X, so give only one.")
+        if data is not None and not settings.predict.counts:
+            warn("`data=` has no effect here. It holds the counts for `counts=True`.")
         experiment = experiment_of_model(model, settings.data)
         starts = starts_by_arm(experiment.arms, cells, settings.predict, settings.data)
 
         def predict_arm(arm: Model) -> AnnData:
             new, asked = starts[arm.details.condition]
-            return predict_cells(arm, asked, settings.data, settings.runtime, new)
+            measured = measured_counts(arm, data, settings.data) if asked.counts else None
+            return predict_cells(arm, asked, settings.data, settings.runtime, new, measured)
 
         return join_arms(experiment.only(starts).each(predict_arm))
 

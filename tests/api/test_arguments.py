@@ -70,6 +70,7 @@ VALUES = {
     "sensitivity": True,
     "key_added": "mine",
     "genes": True,
+    "counts": True,
     "deterministic": True,
     "from_noise": True,
     "max_cells": 10,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gsbcli import limits
+from gsbcli.analysis.prediction.counts import MeasuredCounts
 from gsbcli.analysis.prediction.starting_cells import new_course, start_time, starting_cells
 from gsbcli.config.analyses import GenerateSettings, PredictSettings
 from gsbcli.config.inputs import DataSettings
@@ -20,6 +21,7 @@ from gsbcli.io.artifacts.h5ad import set_record
 from gsbcli.io.artifacts.provenance import about_arm
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.log import logger, warn
+from gsbcli.model.conversions import tell_of_newcomers
 from gsbcli.model.fitted import Model
 from gsbcli.model.sampling.paths import PathSampler, chunks
 from gsbcli.neighbours import LabelClassifier, subsample
@@ -36,6 +38,7 @@ def predict_cells(
     data: DataSettings,
     runtime: Runtime,
     new_cells: ad.AnnData | None = None,
+    counts: MeasuredCounts | None = None,
 ) -> ad.AnnData:
     model.require_time_course("predict")
     samples, course = settings.samples or 1, model.course
@@ -50,6 +53,8 @@ def predict_cells(
     cells = starting_cells(course, [start], settings, data.encoding)
     n_paths = len(cells.times) * samples
     check_size(model, n_paths * len(stops), settings.genes)
+    if counts:
+        counts.check_size(n_paths * len(stops))
     if settings.deterministic and samples > 1:
         warn("With `deterministic=True`, all samples of a cell follow the same path.")
 
@@ -66,7 +71,8 @@ def predict_cells(
         keys.SAMPLE: np.tile(np.arange(n_paths, dtype=np.int32) % samples, len(stops)),
         keys.WEIGHT: weights.ravel(),
     }
-    adata = simulated_cells(model, obs, coordinates.reshape(-1, course.n_dims), settings.genes, runtime)
+    points = coordinates.reshape(-1, course.n_dims)
+    adata = simulated_cells(model, obs, points, settings.genes, runtime, counts)
     adata.uns[keys.GAUSSIAN] = {"times": np.array(stops), "cells": gaussian[0], "weights": gaussian[1]}
     subset = new_cells is not None or len(cells.times) < len(course.rows_at(start))
     set_record(
@@ -79,6 +85,7 @@ def predict_cells(
         ),
     )
     logger.info(f"Moved {len(cells.times):,} cells from time {start:g} to {listing(stops)}.")
+    tell_of_newcomers(model.details.no_sampled_ancestor, start, stops[-1])
     return adata
 
 
@@ -118,9 +125,14 @@ def check_size(model: Model, rows: int, genes: bool) -> None:
 
 
 def simulated_cells(
-    model: Model, obs: dict[str, Any], coordinates: np.ndarray, genes: bool, runtime: Runtime
+    model: Model,
+    obs: dict[str, Any],
+    coordinates: np.ndarray,
+    genes: bool,
+    runtime: Runtime,
+    counts: MeasuredCounts | None = None,
 ) -> ad.AnnData:
-    """Add k-NN labels, places on the user's map, and with `genes` the decoded expression."""
+    """Add k-NN labels, places on the user's map, and the decoded `genes` or the moved `counts`."""
     course = model.course
     if course.labels is not None and course.labels.isna().all():
         warn("No cell has a label, so the predicted cells get none.")
@@ -143,6 +155,8 @@ def simulated_cells(
     if genes:
         projection = model.require_projection("`genes=True`")
         parts = {"X": projection.decode(coordinates), "var": pd.DataFrame(index=projection.genes)}
+    elif counts:
+        parts = counts.as_parts(coordinates, obs[keys.TIME], runtime)
     obsm = {course.rep: coordinates} | _on_map(course, coordinates, runtime)
     names = pd.Index(list(map(str, range(len(coordinates)))), dtype=object)
     return ad.AnnData(obs=pd.DataFrame(obs, index=names), obsm=obsm, **parts)

@@ -8,7 +8,7 @@ import typer
 import gsbcli
 from gsbcli.cli.command import Config, Flag, Output, all_commas, command
 from gsbcli.cli.flags.inputs import READ_FLAGS
-from gsbcli.cli.flags.model import CONDITION, ModelFile, start_flags
+from gsbcli.cli.flags.model import CONDITION, Data, ModelFile, start_flags
 
 
 @command(
@@ -23,6 +23,7 @@ from gsbcli.cli.flags.model import CONDITION, ModelFile, start_flags
     ),
     *start_flags("predict", "1"),
     Flag("--genes", "predict.genes", bool, "Also decode to expression, in X."),
+    Flag("--counts", "predict.counts", bool, "Also give whole counts of all genes, moved from real cells."),
     Flag("--deterministic", "predict.deterministic", bool, "Follow the probability-flow ODE."),
     CONDITION,
     *READ_FLAGS,
@@ -34,18 +35,22 @@ def predict(
     cells: Annotated[
         Path | None, typer.Option(metavar="FILE", help="New cells to start from, in any format.")
     ] = None,
+    data: Data = None,
 ) -> Path:
     """Move cells to other times, forward or backward."""
     from gsbcli.files import check_output
     from gsbcli.io.artifacts.h5ad import read_h5ad, write_h5ad
+    from gsbcli.io.artifacts.provenance import find_source_cells
 
-    check_output(output, [model, cells])
+    data = data or (find_source_cells(model) if config.predict.counts else None)
+    check_output(output, [model, cells, data])
     fitted, new = read_h5ad(model, ("model",)), None
     if cells:
         from gsbcli.io.readers import read_inputs
 
         new = read_inputs([cells], config.for_inputs)
-    write_h5ad(gsbcli.predict(fitted, cells=new, config=config), output, [model, cells])
+    moved = gsbcli.predict(fitted, cells=new, data=data and read_h5ad(data), config=config)
+    write_h5ad(moved, output, [model, cells])
     return output
 
 

@@ -7,6 +7,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
+from scipy import sparse
 
 from gsbcli.data import keys
 from gsbcli.data.details import Details, details_in
@@ -44,8 +45,13 @@ def join_arms(arms: Mapping[Condition, ad.AnnData]) -> ad.AnnData:
         str(number): {COLUMN: name, "uns": own[number], "columns": _columns_of(arm)}
         for number, (name, arm) in enumerate(arms.items())
     }
-    expression = None if first.X is None else np.concatenate([part.X for part in parts])
-    joined = ad.AnnData(expression, obs, None if expression is None else first.var, uns, obsm=obsm)
+    expression = None if first.X is None else _joined_matrix([part.X for part in parts], obs.index)
+    layers = {
+        key: _joined_matrix([part.layers[key] for part in parts], obs.index) for key in first.layers if key
+    }
+    joined = ad.AnnData(
+        expression, obs, None if expression is None else first.var, uns, obsm=obsm, layers=layers
+    )
     set_record(joined, _joined_record({name: record_of(arm) for name, arm in arms.items()}))
     if "checksums" in record_of(joined):  # those of the first arm
         add_checksums(joined)
@@ -85,6 +91,8 @@ def _joined_obs(arms: Mapping[Condition, ad.AnnData]) -> pd.DataFrame:
 
 
 def _joined_matrix(parts: list[Any], names: pd.Index) -> Any:
+    if sparse.issparse(parts[0]):
+        return sparse.vstack(parts, "csr")
     if not isinstance(parts[0], pd.DataFrame):
         return np.concatenate(parts)
     columns = list(dict.fromkeys(column for part in parts for column in part))

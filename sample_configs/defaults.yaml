@@ -69,6 +69,7 @@ preprocess: # docs/preprocessing.md; a null threshold adapts to each time point
   regress_out: []
   batch_key: null # the column with each cell's batch, for Harmony
   umap: false
+  find_states: false # for cells without labels; `gsb run` does unless this says false
   stream: auto
   chunk_cells: null
   scheduler: null

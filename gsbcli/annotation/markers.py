@@ -33,7 +33,9 @@ def marker_genes(adata: ad.AnnData, clusters: pd.Categorical, seed: int) -> pd.D
     kept = [own[subsample(len(own), max(_LEAST_EACH, round(share * len(own))), rng)] for own in members]
     rows = np.sort(np.concatenate(kept))
     # Genes go by number here, since their names may repeat.
-    few = ad.AnnData(adata.X[rows], uns={key: {} for key in adata.uns if key == keys.PREPROCESSING})
+    matrix = adata.X[rows]
+    matrix = matrix.compute() if hasattr(matrix, "compute") else matrix  # streamed cells are lazy
+    few = ad.AnnData(matrix, uns={key: {} for key in adata.uns if key == keys.PREPROCESSING})
     few = ad.AnnData(log_normalised(few), obs={keys.CLUSTER: clusters[rows]})
     testable = [name for name, own in zip(clusters.categories, members, strict=True) if len(own) > 1]
     if not testable:

@@ -7,6 +7,7 @@ from pathlib import Path
 from anndata import AnnData
 from scipy import sparse
 
+from gsbcli.annotation.states import label_cells
 from gsbcli.api.parameters import documented
 from gsbcli.api.session import FilePath, session
 from gsbcli.config.loading import ConfigSource, load_config
@@ -14,7 +15,7 @@ from gsbcli.config.schema import Config
 from gsbcli.data import keys
 from gsbcli.errors import UsageError
 from gsbcli.files import check_output
-from gsbcli.io.artifacts.h5ad import write_h5ad
+from gsbcli.io.artifacts.h5ad import details_of, write_h5ad
 from gsbcli.io.readers import input_paths, read_time_course
 from gsbcli.preprocessing.input_checks import check_steps
 from gsbcli.preprocessing.pipeline import preprocess_cells
@@ -140,6 +141,7 @@ def preprocess(
     cofactor: float | None = None,
     regress_out: str | Sequence[str] | None = None,
     exclude_genes: FilePath | Sequence[str] | None = None,
+    find_states: bool | None = None,
     seed: int | None = None,
     threads: int | None = None,
     config: ConfigSource = None,
@@ -184,6 +186,9 @@ def preprocess(
         stays as measured (default: none).
     exclude_genes
         A file that lists genes, or the names themselves, to keep out of the components (default: none).
+    find_states
+        If the cells have no labels, find a few cell states, name them by their marker genes, and use them
+        as labels, in `obs["gsb_cell_state"]` (default: False).
     cofactor
         The values are cytometry's intensities, and become arcsinh(x / cofactor) (default: 5 for mass, 150 for
         flow and 6000 for spectral flow cytometry, where the channels' names show which it is).
@@ -196,7 +201,8 @@ def preprocess(
     time_key
         The obs column with each cell's time (default: `gsb_time`, where it exists).
     label_key
-        The obs column with cell types or clusters. Fates need it (default: none).
+        The obs column with cell types or clusters. Fates need it (default: the labels that gsb recorded
+        in the input, as `annotate` does, or else none).
     condition_key
         The obs column with each cell's arm of the experiment, such as its treatment (default: none).
     replicate_key
@@ -230,7 +236,7 @@ def preprocess(
             raise UsageError("`times=` and `metadata=` are for files. Put the columns in the AnnData's obs.")
         if output:
             check_output(Path(output))
-        cells = preprocess_cells(adata, settings.for_inputs, settings.runtime)
+        cells = _labelled_cells(adata, settings, consume=False)
         if output:
             write_h5ad(cells, Path(output))
         return _with_own_indices(cells, copy=True)
@@ -243,10 +249,18 @@ def _preprocess_files(paths: list[Path], output: Path | None, settings: Config) 
     lazy = output is not None and should_stream(paths, settings.data, settings.preprocess)
     with dask_session(settings.preprocess.scheduler, settings.threads) if lazy else nullcontext():
         adata = read_time_course(paths, settings.for_inputs, lazy)
-        cells = preprocess_cells(adata, settings.for_inputs, settings.runtime, consume=True)
+        cells = _labelled_cells(adata, settings, consume=True)
         if output:  # a streamed matrix is only computed now
             write_h5ad(cells, output, sources)
     return _with_own_indices(cells, copy=output is None or getattr(cells.X, "nnz", 0) < _VALUES_TO_COPY)
+
+
+def _labelled_cells(adata: AnnData, settings: Config, consume: bool) -> AnnData:
+    recorded, find_states = details_of(adata).label_key, settings.preprocess.find_states
+    cells = preprocess_cells(adata, settings.for_inputs, settings.runtime, consume=consume)
+    if settings.data.label_key is None:
+        label_cells(cells, recorded, find_states, settings.seed)
+    return cells
 
 
 def _with_own_indices(cells: AnnData, copy: bool) -> AnnData:

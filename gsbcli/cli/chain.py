@@ -78,10 +78,12 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
 
 
 def _for_a_run(config: Config) -> Config:
-    """A run is a first look: by default one seed of validation, and fates for every cell."""
+    """A run is a first look: by default one seed of validation, and fates for every cell, labelled or not."""
     fates = config.fates
     takes_clones = not (fates.clone_key or fates.uses_paths or fates.to is not None)
+    finds_states = not (config.data.label_key or "find_states" in config.preprocess.model_fields_set)
     usual = {
+        "preprocess.find_states": finds_states or None,
         "validate.seeds": None if "seeds" in config.validation.model_fields_set else 1,
         "fates.from": "all" if fates.start is None else None,
         "fates.clone_key": config.validation.clone_key if takes_clones else None,
@@ -94,7 +96,7 @@ def _expected_outputs(folder: Path, config: Config) -> list[str]:
     names = ["moments.yaml", "prior.yaml", "model.h5ad", "prediction.h5ad", "metrics.yaml", "report.html"]
     if config.run.validation:
         names.append("validation.yaml")
-    if config.data.label_key:
+    if config.data.label_key or config.preprocess.find_states:
         names += ["lineage.yaml"] * (not _is_given_lineage(folder / "lineage.yaml", config))
         names += ["fates.h5ad", "fates_transitions.csv", "drivers.csv", "drivers_trends.csv"]
     if config.data.condition_key:

@@ -68,6 +68,7 @@ class PreprocessSettings(Section):
     regress_out: tuple[str, ...] = ()
     batch_key: str | None = None
     umap: bool = False
+    find_states: bool = False
     stream: Literal["auto", "always", "never"] = "auto"
     chunk_cells: Count | None = None
     scheduler: str | None = None

@@ -61,6 +61,7 @@ VALUES = {
     "fate_noise": 2,
     "proportions": "loose",
     "terminal": "B",
+    "find_states": True,
     "lineage": [("B", "A")],
     "clone_key": "clone",
     "epsilon": 3,

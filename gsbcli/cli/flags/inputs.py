@@ -77,6 +77,7 @@ _STEP_FLAGS = (
     ),
     Flag("--batch-key", "preprocess.batch_key", str, "The obs column with batches to correct.", "COL"),
     Flag("--umap", "preprocess.umap", bool, "Also make a UMAP, for figures."),
+    Flag("--find-states", "preprocess.find_states", bool, "Label unlabelled cells by state, as `run` does."),
     Flag("--stream", "preprocess.stream", str, "Work in chunks, through Dask.", "auto|always|never"),
     Flag("--scheduler", "preprocess.scheduler", str, "Stream on this dask.distributed cluster.", "ADDRESS"),
 )

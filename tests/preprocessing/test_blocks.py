@@ -35,3 +35,10 @@ def test_every_row_is_seen_once(dense, form):
     np.testing.assert_array_equal(weighted, np.arange(60) @ dense)
     assert len(blocks.over_rows(matrix, blocks.row_sums)) > 10
     np.testing.assert_array_equal(blocks.map_values(matrix, lambda block: block.data**2).toarray(), dense**2)
+
+
+def test_selecting_nearly_every_gene():
+    dense = np.random.default_rng(0).poisson(0.5, (30, 400)).astype(np.float32)
+    dense[[0, 9, 29]], genes = 0, np.setdiff1d(np.arange(400), [0, 7, 399])
+    selected = blocks.select(sparse.csr_matrix(dense), genes=genes, overwrite=True)
+    np.testing.assert_array_equal(selected.toarray(), dense[:, genes])

@@ -178,8 +178,12 @@ def _select_block(block: sparse.csr_matrix, cells: np.ndarray, new_column: np.nd
     block = block if cells.all() else block[cells]
     if new_column is None:
         return block.data, block.indices, np.diff(block.indptr)
-    columns = new_column.take(block.indices)
-    kept = np.flatnonzero(columns >= 0)
+    columns = new_column.take(block.indices, mode="wrap")  # spares a check that `as_rows` has made
+    gone = columns < 0
+    if np.count_nonzero(gone) < block.nnz // 50:  # a mask copies long runs quickly, and short ones slowly
+        starts, kept = block.indptr - np.searchsorted(np.flatnonzero(gone), block.indptr), ~gone
+        return block.data[kept], columns[kept], np.diff(starts)
+    kept = np.flatnonzero(~gone)
     return block.data.take(kept), columns.take(kept), np.diff(np.searchsorted(kept, block.indptr))
 
 

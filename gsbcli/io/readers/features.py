@@ -75,7 +75,8 @@ def is_id(name: str) -> bool:
 
 
 def is_id_or_total(name: str) -> bool:
-    return is_id(name) or bool(_TOTALS.fullmatch(_words(name).replace(" ", "")))
+    joined = _words(name).replace(" ", "")
+    return bool(_IDS.fullmatch(joined) or _TOTALS.fullmatch(joined))
 
 
 def gene_positions(var: pd.DataFrame, asked: str | None, where: str, cytometer: str | None) -> np.ndarray:

@@ -14,8 +14,9 @@ from gsbcli.log import logger, warn
 from gsbcli.parallel import thread_count
 from gsbcli.resources import available_memory
 
-# What a run in memory takes at its peak: the libraries, copies of the matrices, and each cell's annotation.
-_BASE_BYTES, _COPIES, _BYTES_PER_CELL = 300e6, 2.0, 700
+# What a run in memory takes at its peak: the libraries, the matrices, and each cell's annotation. Beside the
+# counts lie their logs, at half the size, and the variable genes, at about a quarter.
+_BASE_BYTES, _COPIES, _BYTES_PER_CELL = 300e6, 1.75, 700
 _MOST_BYTES = 2e9  # more is not taken, however much there is
 _MOST_THREADS = 4  # each holds a chunk and a genes × genes matrix
 _SECONDS_TO_CONNECT = 10

@@ -58,10 +58,14 @@ def _shape_and_size(matrix: Any) -> tuple[tuple[int, ...], int]:
 def stored_size(path: Path) -> tuple[int, int]:
     """The cells, and the bytes that the matrices would take in memory."""
     with opened(path) as group:
-        sizes = [_shape_and_size(matrix) for matrix in _matrices(group).values()]
-    return max((shape[0] for shape, _ in sizes if shape), default=0), _BYTES_PER_VALUE * sum(
-        n for _, n in sizes
-    )
+        sizes = [(*_shape_and_size(matrix), _value_bytes(matrix)) for matrix in _matrices(group).values()]
+    cells = max((shape[0] for shape, _, _ in sizes if shape), default=0)
+    return cells, sum(count * width for _, count, width in sizes)
+
+
+def _value_bytes(matrix: Any) -> int:
+    parts = [matrix] if hasattr(matrix, "shape") else [matrix["data"], matrix["indices"]]
+    return max(_BYTES_PER_VALUE, sum(part.dtype.itemsize for part in parts))
 
 
 def open_store(path: Path, is_zarr: bool, chunk_cells: int | None) -> ad.AnnData:

@@ -1,9 +1,12 @@
 """Read and write the YAML artifacts, and write tables for people."""
 
+import csv
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gsbcli import limits
@@ -16,6 +19,7 @@ from gsbcli.io.artifacts.record import MADE_BY, check_record
 from gsbcli.yaml_text import dump_yaml, read_yaml
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_FIELDS_AT_ONCE = 200_000
 
 
 def artifact_text(
@@ -57,10 +61,23 @@ def read_artifact(path: Path, kinds: tuple[str, ...] = ()) -> dict[str, Any]:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    words = table.select_dtypes(exclude=["number", "bool"]).columns
-    safe = table.assign(**{name: table[name].astype(object).map(_as_text) for name in words})
-    with writing(path) as temporary:
-        safe.rename(columns=_as_text).to_csv(temporary, index=False, float_format="%.6g", compression=None)
+    step = 1 + _FIELDS_AT_ONCE // (1 + table.shape[1])
+    with writing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator=os.linesep)
+        writer.writerow(map(_as_text, table.columns))
+        for start in range(0, len(table), step):
+            columns = [_fields(column) for _, column in table.iloc[start : start + step].items()]
+            writer.writerows(zip(*columns, strict=True))
+
+
+def _fields(column: pd.Series) -> list[object]:
+    """A column at a time, since pandas' `float_format` takes several calls for every number."""
+    if pd.api.types.is_float_dtype(column):
+        values = column.to_numpy(float, na_value=np.nan).tolist()
+        return ["" if value != value else f"{value:.6g}" for value in values]
+    values = column.astype(object).where(column.notna(), "").tolist()
+    texts = {value: _as_text(value) for value in {value for value in values if isinstance(value, str)}}
+    return [texts[value] if isinstance(value, str) else value for value in values]
 
 
 def sibling_path(path: Path, part: str, suffix: str = ".csv") -> Path:

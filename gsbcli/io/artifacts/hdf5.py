@@ -1,6 +1,7 @@
 """Get an AnnData into HDF5 and back, around what HDF5, anndata and other writers get wrong."""
 
 import io
+import posixpath
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 
 from gsbcli.files import printable
 from gsbcli.io.artifacts.kinds import reading
+from gsbcli.io.artifacts.sparse_rows import is_csr, write_rows
 from gsbcli.log import only_gsb_warnings
 from gsbcli.signals import signals_deferred
 
@@ -75,9 +77,12 @@ def store_anndata(adata: ad.AnnData, path: Path) -> None:
             write: Any, group: Any, key: str, element: Any, dataset_kwargs: Any, **_: Any
         ) -> None:
             stop_if_needed()
-            slot = f"{group.name}/{key}".lstrip("/").partition("/")[0]
+            name = posixpath.join(group.name, key)
+            slot = name.lstrip("/").partition("/")[0]
             options = dataset_kwargs if slot in _EXPRESSION else {**dataset_kwargs, **_checked(element)}
-            if _is_text_array(element):
+            if slot in ("X", "layers") and is_csr(element):
+                by_rows[name] = element
+            elif _is_text_array(element):
                 _write_text(group, key, element)
             elif hasattr(element, "dask"):
                 with _between_chunks(element, stop_if_needed):
@@ -85,8 +90,10 @@ def store_anndata(adata: ad.AnnData, path: Path) -> None:
             else:
                 write(group, key, _storable(element, adata, slot), dataset_kwargs=options)
 
+        by_rows: dict[str, Any] = {}
         with h5py.File(raw, "w") as file:
             ad.experimental.write_dispatched(file, "/", adata, write_element)
+            write_rows(file, by_rows, stop_if_needed)
             for name in ("X", "raw"):  # older anndata cannot read the marker of an absent one
                 if name in file and file[name].attrs.get("encoding-type") == "null":
                     del file[name]

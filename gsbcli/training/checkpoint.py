@@ -37,6 +37,12 @@ def checkpoint_path(model: Path) -> Path:
     return model.with_name(f"{model.name.removesuffix('.h5ad')}.checkpoint.h5ad")
 
 
+def predates_lineages(path: Path) -> bool:
+    """Whether this fit was begun without a lineage graph, as in formats 1 and 2. It is finished so, too."""
+    record = peek_record(path) if path.exists() else {}
+    return record.get("kind") == "checkpoint" and "no_sampled_ancestor" not in record.get("details", {})
+
+
 class Checkpoint:
     def __init__(self, path: Path, record: Mapping[str, Any], data: str) -> None:
         """`record` is the model's, and `data` a fingerprint of all that it is fitted on."""

@@ -26,7 +26,7 @@ from gsbcli.model.fitted import Model
 from gsbcli.model.moments import Snapshot, snapshots_of
 from gsbcli.model.prior import explicit_reference, intervals_of, read_prior, settings_of_prior
 from gsbcli.parallel import in_threads
-from gsbcli.training.checkpoint import Checkpoint
+from gsbcli.training.checkpoint import Checkpoint, predates_lineages
 from gsbcli.transport.couplings import couple
 
 _LEAST_NOISE_DRAWS = 20_000
@@ -77,7 +77,8 @@ def fit_course(
     from gsbcli.training.learning import learn
 
     conversions, priors = None, intervals
-    if fates is not None and follows_lineage(course, fit):
+    is_old = resume and checkpoint is not None and predates_lineages(checkpoint)
+    if fates is not None and follows_lineage(course, fit) and not is_old:
         conversions = _conversions(Arm(course, record), fates, runtime)
         record["settings"]["fates"] = fates.for_paths(course.lineage)
         record["details"]["no_sampled_ancestor"] = newcomers = conversions.without_ancestor(course)
@@ -94,7 +95,8 @@ def fit_course(
 
     if conversions:
         priors = [_between(ends(number), one, settings) for number, one in enumerate(intervals)]
-    saver = Checkpoint(checkpoint, record, _fingerprint(course, priors)) if checkpoint else None
+    data = _fingerprint(course, priors) + (fingerprint([course.label_codes]) if conversions else "")
+    saver = Checkpoint(checkpoint, record, data) if checkpoint else None
     return Model(
         course, record, intervals, *learn(priors, ends, fit, runtime, saver, resume), *curves, conversions
     )

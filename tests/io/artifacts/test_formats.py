@@ -36,7 +36,8 @@ def test_every_released_artifact_opens_whole(gsb, released):
         else:
             assert repr(loaded) == repr(ad.read_h5ad(path))
     not_kept = {"simulation", "coupling", "velocity"} if released.name == "format_1" else set()
-    assert kinds == set(MADE_BY) - not_kept
+    not_yet = {"lineage", "trace"} if released.name in ("format_1", "format_2") else set()
+    assert kinds == set(MADE_BY) - not_kept - not_yet
 
 
 def test_every_kind_is_in_the_docs():

@@ -99,3 +99,4 @@ class SimulateSettings(Section):
     fate_shift: float | None = None
     replicates: Annotated[Count, Field(le=1000)] | None = None
     batches: Annotated[Count, Field(le=100)] | None = None
+    cascade: bool | None = None

@@ -24,6 +24,7 @@ def branching(
     fate_shift: float | None = None,
     replicates: int | None = None,
     batches: int | None = None,
+    cascade: bool | None = None,
     seed: int = 0,
 ) -> AnnData:
     """Simulate raw counts of progenitors that differentiate into three branches.
@@ -45,6 +46,9 @@ def branching(
     batches
         Batches, each with its own bias in every gene. Early days are mostly in the first batches, and late
         days in the last. With the same seed, the cells' true states do not depend on this (default: none).
+    cascade
+        Keep each branch's drivers off until days of their own, from 0.5 to 5.5. `var["true_onset"]` has the
+        day on which each one's log rate has made half of its rise (default: all rise together).
     seed
         Seed of the random numbers (default: 0).
 
@@ -65,7 +69,13 @@ def branching(
     WT  0.300000    0.45  0.250000
     KO  0.545455    0.00  0.454545
     """
-    asked = {"conditions": conditions, "fate_shift": fate_shift, "replicates": replicates, "batches": batches}
+    asked = {
+        "conditions": conditions,
+        "fate_shift": fate_shift,
+        "replicates": replicates,
+        "batches": batches,
+        "cascade": cascade,
+    }
     settings = _checked(seed, n_cells=n_cells, n_genes=n_genes, **asked)
     design = Design(**settings.model_dump(include=set(asked), exclude_none=True))
     if fate_shift and len(design.condition_names) < 2:

@@ -5,7 +5,8 @@ proportion to the probability of ending there. That process is Brownian motion w
 drift, so its fate probabilities are known exactly.
 
 Conditions and replicates start alike. Where their shares differ, just enough cells turn to another branch at
-day 0. A batch multiplies each gene by a factor of its own, and changes no cell's state.
+day 0. A batch multiplies each gene by a factor of its own, and changes no cell's state. In a cascade,
+a branch's genes stay off until each one's own day.
 """
 
 import anndata as ad
@@ -28,6 +29,9 @@ _POOR_SHARE = 0.04
 _SHIFTED_BRANCH = "neuron"
 _BATCH_EFFECT = 0.4  # the standard deviation of a gene's log factor
 _BATCH_LEANING = 0.4  # each batch also raises one branch's genes, as ambient RNA does, which misleads fates
+_ONSETS = 0.5, 5.5  # of a cascade: the first and last
+_SWITCH_DAYS = 0.5  # the scale of a gene's logistic rise
+_CASCADE_DEPTH = 1.5  # how far below its usual log level a gene of a cascade starts
 _VALUES_PER_CHUNK = 5_000_000
 
 
@@ -60,10 +64,16 @@ def simulate_branching(n_cells: int, n_genes: int, seed: int, design: Design | N
 
     genes, baseline, loadings = _draw_genes(n_genes, rng)
     programmes = np.column_stack([maturity, np.tanh(position @ _DIRECTIONS.T / 3.5)])
+    of_branches = loadings[1:].copy()
+    if design.cascade:
+        genes["true_onset"], switches, effects = _cascade(of_branches, day, fates)
+        baseline = baseline - _CASCADE_DEPTH * genes["true_onset"].notna().to_numpy()
+        programmes, loadings[1:] = np.column_stack([programmes, switches]), 0
+        loadings = np.vstack([loadings, effects])
     if design.batches:
         columns["batch"] = draw_batches(design.batches, day, batch_rng)
         effects = batch_rng.normal(0, _BATCH_EFFECT, (design.batches, n_genes))
-        effects += _BATCH_LEANING * loadings[1 + np.arange(design.batches) % len(BRANCHES)]
+        effects += _BATCH_LEANING * of_branches[np.arange(design.batches) % len(BRANCHES)]
         programmes = np.column_stack([programmes, np.eye(design.batches)[columns["batch"].codes]])
         loadings = np.vstack([loadings, effects - effects.mean(axis=0)])
     counts = _draw_counts(programmes, baseline, loadings, genes.index.str.startswith("MT-"), poor, rng)
@@ -122,6 +132,19 @@ def _draw_genes(n_genes: int, rng: np.random.Generator) -> tuple[pd.DataFrame, n
     loadings[0, maturing] = rng.choice([-1, 1], len(maturing)) * rng.uniform(1.0, 2.0, len(maturing))
     baseline[maturing] = rng.normal(0.5, 0.5, len(maturing)) - loadings[0, maturing] / 2
     return pd.DataFrame({"true_driver": pd.Categorical(driver_of)}, index=names), baseline, loadings
+
+
+def _cascade(
+    loadings: np.ndarray, day: np.ndarray, fates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each gene's onset, and the drivers' programmes (cells, drivers) and loadings (drivers, genes)."""
+    branches, drivers = np.nonzero(loadings)
+    onsets = np.full(loadings.shape[1], np.nan)
+    onsets[drivers] = np.tile(np.linspace(*_ONSETS, len(drivers) // len(BRANCHES)), len(BRANCHES))
+    switches = special.expit((day[:, None] - onsets[drivers]) / _SWITCH_DAYS) * fates[:, branches]
+    effects = np.zeros((len(drivers), loadings.shape[1]))
+    effects[np.arange(len(drivers)), drivers] = loadings[branches, drivers] + _CASCADE_DEPTH
+    return onsets, switches, effects
 
 
 def _draw_counts(

@@ -20,6 +20,7 @@ class Design:
     fate_shift: float = 0.25
     replicates: int | None = None
     batches: int | None = None
+    cascade: bool = False
 
     @property
     def condition_names(self) -> list[str]:

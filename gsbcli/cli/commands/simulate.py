@@ -29,6 +29,7 @@ _DESIGN_FLAGS = (
     ),
     Flag("--replicates", "simulate.replicates", int, "Replicates of each arm, which differ a little.", "N"),
     Flag("--batches", "simulate.batches", int, "Batches, each with its own bias in every gene.", "N"),
+    Flag("--cascade", "simulate.cascade", bool, "Turn each driver on at a day of its own."),
 )
 
 

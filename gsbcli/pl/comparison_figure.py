@@ -15,10 +15,10 @@ from gsbcli.pl.palette import OTHER, Palette, present_in
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.plot_data import PlotData, labels_of
 from gsbcli.pl.sources import Source, chosen, condition_colours, documented, open_data, open_result, plot_data
-from gsbcli.pl.style import GREY, short, styled, text_inches
+from gsbcli.pl.style import BLUE, GREY, INK, VERMILION, short, styled, text_inches
 from gsbcli.pl.tables import by_condition, is_table, read_table
 
-_MOST_FATES, _GENES = 20, 12
+_MOST_FATES, _GENES, _SIGNIFICANT = 20, 12, 0.05
 _PAIR = ("condition", "baseline")
 
 
@@ -37,7 +37,7 @@ def comparison(
     ----------
     comparison
         From `gsbcli.compare`, or one of its tables or CSV files. The table of distances is drawn over
-        time, and that of genes as their largest differences.
+        time, that of genes as their largest differences, and that of genes by label as how many respond.
     start_label
         Draw the fates of the cells that start with this label (default: "all").
     data
@@ -68,14 +68,20 @@ def comparison(
         if "fate" in table:
             (start,) = chosen(start_label, table["start_label"], "start_label")
             return draw_shares(table[table["start_label"] == start], palette, ax)
+        if "label" in table:
+            return draw_responses(table, ax)
         return draw_genes(table, palette, ax) if "gene" in table else draw_distances(table, palette, ax)
 
 
 def read_comparison(source: Any) -> pd.DataFrame:
-    """Any of its three tables."""
-    return read_table(
-        source, _PAIR, "comparisons", lambda rows: rows.get("rank", pd.Series(0, rows.index)) <= _GENES
-    )
+    """Any of its tables. Of those of genes, only the rows that are drawn."""
+    return read_table(source, _PAIR, "comparisons", _drawn)
+
+
+def _drawn(rows: pd.DataFrame) -> "pd.Series":
+    if "label" in rows and "q_value" in rows:  # each label keeps a row, so that one with no response is shown
+        return (pd.to_numeric(rows["q_value"]) < _SIGNIFICANT) | ~rows.duplicated(["condition", "label"])
+    return rows.get("rank", pd.Series(0, rows.index)) <= _GENES
 
 
 def condition_palette(table: pd.DataFrame, own: Mapping[str, str]) -> Palette:
@@ -152,11 +158,51 @@ def draw_distances(table: pd.DataFrame, palette: Palette, ax: Target = None) -> 
     return panels.figure
 
 
+def draw_responses(table: pd.DataFrame, ax: Target = None) -> Figure:
+    """How many genes of each label go up and down, with the names of the clearest."""
+    table = table.assign(found=table["q_value"] < _SIGNIFICANT)
+    labels = table.groupby("label", sort=False)["found"].sum().nlargest(_MOST_FATES).index
+    arms, texts = by_condition(table), [short(label) for label in labels]
+    size, names_inches = (2.2, max(1.0, 0.24 * len(labels))), 2.2
+    panels = Panels(len(arms), ax, size, 1, left=0.25 + max(map(text_inches, texts)))
+    panels.widen(names_inches)
+    for axes, (arm, rows) in zip(panels.axes, arms.items(), strict=True):
+        for place, label in enumerate(labels):
+            own = rows[rows["label"] == label]
+            found = own[own["found"]]
+            counts = [(found["difference"] > 0).sum(), -(found["difference"] < 0).sum()]
+            axes.barh(place, counts, 0.7, color=[VERMILION, BLUE])
+            names = ", ".join(short(gene, 10) for gene in found["gene"][:3])
+            axes.text(
+                1.03,
+                place,
+                names or ("none" if own["q_value"].notna().any() else "not tested"),
+                transform=axes.get_yaxis_transform(),
+                style="italic" if names else "normal",
+                color=INK if names else GREY,
+                va="center",
+            )
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_yticks(range(len(labels)), texts)
+        axes.tick_params(axis="y", length=0)
+        reach = max(1, *np.abs(axes.get_xlim()))
+        axes.set(
+            title=f"{short(arm, 18)} against {short(rows['baseline'].iloc[0], 18)}",
+            xlim=(-reach, reach),
+            ylim=(len(labels) - 0.4, -0.6),
+        )
+        axes.locator_params(axis="x", integer=True, nbins=4)
+        axes.xaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
+    panels.label(f"genes down and up, at q < {_SIGNIFICANT}")
+    return panels.figure
+
+
 def draw_genes(table: pd.DataFrame, palette: Palette, ax: Target = None) -> Figure:
     arms = by_condition(table)
     left = 0.25 + max(text_inches(short(gene, 20)) for gene in table["gene"])
     panels = Panels(len(arms), ax, (2.4, 0.19 * _GENES), 3, left=max(left, 0.5))
     for axes, (arm, rows) in zip(panels.axes, arms.items(), strict=True):
+        rows = rows.sort_values("difference", ascending=False, kind="stable")
         axes.barh(range(len(rows)), rows["difference"], 0.7, color=palette[str(arm)])
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set_yticks(range(len(rows)), [short(gene, 20) for gene in rows["gene"]], style="italic")

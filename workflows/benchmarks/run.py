@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parents[2])
 
-from workflows.benchmarks import fates, first_release, known_coupling, left_out, scale, speed  # noqa: E402
+from workflows.benchmarks import fates, first_release, known_coupling, left_out, responses, scale, speed  # noqa: E402
 
 BENCHMARKS = {
     "fate-speed": fates.speed,
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "time-points": scale.time_points,
     "fates": fates.from_snapshots,
     "clones": fates.with_clones,
+    "responses": responses.against_limma,
     "left-out": left_out.against_peers,
     "curves": left_out.on_other_data,
     "known-coupling": known_coupling.known_coupling,

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import anndata as ad
+import numpy as np
 import pandas as pd
 
-from gsbcli.analysis.comparison import distances, genes, shares
-from gsbcli.analysis.comparison.uncertainty import CELLS, FEWEST_CELLS, common_times
+from gsbcli.analysis.comparison import distances, shares
+from gsbcli.analysis.comparison.uncertainty import CELLS, FEWEST_CELLS, REPLICATES, common_times, is_shared
 from gsbcli.analysis.fates.estimators import couplings_of
 from gsbcli.analysis.fates.outcomes import has_labels_at
+from gsbcli.analysis.genes import responses
+from gsbcli.analysis.genes.expression import MeasuredGenes
 from gsbcli.config.analyses import CompareSettings, FatesSettings
 from gsbcli.config.section import Runtime
 from gsbcli.data.course import TimeCourse, matching_time
@@ -27,15 +29,26 @@ _CONTROL = re.compile(
 _PAIR = ["condition", "baseline"]
 
 
-class Comparison(NamedTuple):
-    """What `gsbcli.compare` returns. Each table starts with the columns `condition` and `baseline`."""
-
+class _ThreeTables(NamedTuple):
     shares: pd.DataFrame
     distances: pd.DataFrame
     genes: pd.DataFrame
 
+
+class Comparison(_ThreeTables):
+    """What `gsbcli.compare` returns. Each table starts with the columns `condition` and `baseline`.
+
+    It unpacks as its first three, as scripts expect.
+    """
+
+    genes_by_label: pd.DataFrame = pd.DataFrame(columns=_PAIR + responses.BY_LABEL_COLUMNS)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self._asdict() | {"genes_by_label": self.genes_by_label}
+
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{name} ({len(table):,} rows)" for name, table in self._asdict().items())
+        sizes = ", ".join(f"{name} ({len(table):,} rows)" for name, table in self.tables.items())
         pooled = self.shares.loc[
             self.shares["start_label"] == shares.ALL, [*_PAIR, "fate", *shares.COLUMNS[4:7]]
         ]
@@ -44,19 +57,19 @@ class Comparison(NamedTuple):
 
 def compare_arms(
     models: Mapping[str, Arm],
-    cells: ad.AnnData | None,
+    genes: MeasuredGenes | None,
+    rows: Mapping[str, np.ndarray],
     settings: CompareSettings,
     fates: FatesSettings,
     runtime: Runtime,
 ) -> Comparison:
-    """`cells` holds the measured expression."""
+    """`rows` says where the cells of each arm are among those of `genes`."""
     baseline = _baseline(list(models), settings.baseline)
     pairs = {name: (one.course, models[baseline].course) for name, one in models.items() if name != baseline}
     ends = {name: _ends(name, pair, settings.to) for name, pair in pairs.items()}
     labelled = [name for name in pairs if all(map(has_labels_at, pairs[name], ends[name]))]
     arms = _arm_shares(models, fates, runtime) if labelled else {}
-    has_genes = cells is not None and cells.X is not None and cells.n_vars > 0
-    found: tuple[dict[str, pd.DataFrame], ...] = ({}, {}, {})
+    found: tuple[dict[str, pd.DataFrame], ...] = ({}, {}, {}, {})
     with track("Comparing arms", len(pairs)) as show:
         for done, (name, pair) in enumerate(pairs.items(), 1):
             with silenced(), about(f"Comparing {name!r} with {baseline!r}"):
@@ -64,17 +77,27 @@ def compare_arms(
                     table = shares.share_differences(arms[name], arms[baseline], ends[name])
                     found[0][name] = table.assign(end=ends[name][0])
                 found[1][name] = distances.distances_over_time(pair, runtime.seed)
-                if has_genes:
-                    found[2][name] = genes.differing_genes(pair, cells, runtime.seed)
+                if genes is not None:
+                    cells = _compared_cells(pair, (rows[name], rows[baseline]))
+                    found[2][name] = responses.pooled_responses(cells, genes)
+                    found[3][name] = responses.responses_by_label(cells, genes)
             show(done)
-    columns = [*shares.COLUMNS, "end"], distances.COLUMNS, genes.COLUMNS
-    result = Comparison(*(_joined(tables, baseline, own) for tables, own in zip(found, columns, strict=True)))
+    columns = (
+        [*shares.COLUMNS, "end"],
+        distances.COLUMNS,
+        responses.POOLED_COLUMNS,
+        responses.BY_LABEL_COLUMNS,
+    )
+    joined = [_joined(tables, baseline, own) for tables, own in zip(found, columns, strict=True)]
+    result = Comparison(*joined[:3])
+    result.genes_by_label = joined[3]
     if unlabelled := [name for name in pairs if name not in labelled]:
         warn(
             f"No fates are compared for {listing(unlabelled)}: "
             "they need labels (`label_key=`) at the last time."
         )
     _warn_of_intervals(result, models[baseline].course)
+    _warn_of_cells_left_out({name: one.course for name, one in models.items()}, result)
     return result
 
 
@@ -115,12 +138,28 @@ def _arm_shares(
     same = fates.model_copy(update={"samples": None})
 
     def of_arm(model: Arm) -> shares.ArmShares:
-        def couple_cells(course: TimeCourse, resamples: int) -> Couplings:
-            return couplings_of(replace(model, course=course), same, runtime, resamples)
+        def couple_cells(course: TimeCourse) -> Couplings:
+            return couplings_of(replace(model, course=course), same, runtime)
 
         return shares.ArmShares(model.course, couple_cells, runtime)
 
     return {name: of_arm(model) for name, model in models.items()}
+
+
+def _compared_cells(pair: tuple[TimeCourse, TimeCourse], rows: tuple[np.ndarray, np.ndarray]) -> pd.DataFrame:
+    """Those of the times at which each arm has cells of its own. A replicate of one name has one number."""
+    times = [time for time in common_times(pair) if not is_shared(pair, time)]
+    columns = [
+        {"row": own, "time": arm.times, "treated": arm is pair[0]}
+        | {"label": np.asarray(arm.labels, object), "replicate": np.asarray(arm.replicates, object)}
+        for arm, own in zip(pair, rows, strict=True)
+    ]
+    cells = pd.concat([pd.DataFrame(own) for own in columns], ignore_index=True)
+    cells["replicate"] = pd.factorize(cells["replicate"], sort=True)[0]
+    cells["label"] = pd.Categorical(
+        cells["label"], list(dict.fromkeys(pair[1].label_names + pair[0].label_names))
+    )
+    return cells[cells["time"].isin(times)]
 
 
 def _joined(tables: Mapping[str, pd.DataFrame], baseline: str, columns: list[str]) -> pd.DataFrame:
@@ -137,7 +176,31 @@ def _warn_of_intervals(result: Comparison, baseline: TimeCourse) -> None:
         if baseline.replicates is None
         else f"Both arms need two or more replicates, each with {FEWEST_CELLS} cells or more."
     )
+    also = " and p-values" * bool((result.genes["evidence_from"] == CELLS).any())
     warn(
-        f"The intervals for {listing(names)} cover only the sampling of cells. Dishes and animals differ by "
-        f"more than that, so the true uncertainty is larger. {advice}"
+        f"The intervals{also} for {listing(names)} cover only the sampling of cells. Dishes and animals "
+        f"differ by more than that, so the true uncertainty is larger. {advice}"
     )
+
+
+def _warn_of_cells_left_out(arms: Mapping[str, TimeCourse], result: Comparison) -> None:
+    def counted(columns: Mapping[str, pd.Categorical | None]) -> str:
+        counts = {name: column.isna().sum() for name, column in columns.items() if column is not None}
+        return ", ".join(f"{count:,} cells of {name!r}" for name, count in counts.items() if count)
+
+    # A shared start needs no replicates.
+    first, second, *_ = arms.values()
+    shared = first.snapshot_times[0] if is_shared((first, second), first.snapshot_times[0]) else np.nan
+    replicates = {name: arm.take(arm.times != shared).replicates for name, arm in arms.items()}
+    sources = {
+        *result.shares["interval_from"],
+        *result.distances["interval_from"],
+        *result.genes["evidence_from"],
+    }
+    if REPLICATES in sources and (cells := counted(replicates)):
+        warn(
+            f"{cells} have no replicate, and are left out. If they are mostly of one type, that will pass "
+            "for an effect. Give them a replicate, or use every cell with `replicate_key=''`."
+        )
+    if len(result.genes_by_label) and (cells := counted({name: arm.labels for name, arm in arms.items()})):
+        warn(f"{cells} have no label, and are left out of the genes by label.")

@@ -26,11 +26,6 @@ class Estimate:
         freedom = np.where(count > 1, count - 1, np.nan)
         return cls(mean, np.nansum((values - mean) ** 2, axis=0) / (count * freedom), freedom)
 
-    @classmethod
-    def from_resamplings(cls, draws: np.ndarray) -> "Estimate":
-        """The first of the `draws` is the data's own."""
-        return cls(draws[0], draws[1:].var(axis=0, ddof=1), np.full(draws.shape[1:], len(draws) - 2))
-
 
 def half_width(first: Estimate, second: Estimate) -> np.ndarray:
     """Of Welch's 95% interval for their sum or difference."""

@@ -3,22 +3,34 @@ from pathlib import Path
 
 import gsbcli
 from gsbcli.cli.command import Config, Flag, Output, command
-from gsbcli.cli.flags.inputs import REPLICATE_KEY
-from gsbcli.cli.flags.model import BASELINE, FATE_NOISE, LINEAGE, PROPORTIONS, TERMINAL, Data, ModelOrCells
+from gsbcli.cli.flags.inputs import CONDITION_KEY, REPLICATE_KEY, SHARED_START
+from gsbcli.cli.flags.model import (
+    BASELINE,
+    CELLS_FLAGS,
+    FATE_NOISE,
+    LINEAGE,
+    PROPORTIONS,
+    TERMINAL,
+    Data,
+    ModelOrCells,
+)
 
 
 @command(
     BASELINE,
     Flag("--to", "compare.to", float, "When fates are compared.  [default: the last time of both arms]", "T"),
+    *CELLS_FLAGS,
+    CONDITION_KEY,
     REPLICATE_KEY,
+    SHARED_START,
     FATE_NOISE,
     TERMINAL,
     LINEAGE,
     PROPORTIONS,
 )
 def compare(model: ModelOrCells, output: Output, config: Config, data: Data = None) -> Path:
-    """What differs between conditions: the shares of fates, when the arms part, and genes."""
-    from gsbcli.analysis.fates.expression import open_cells
+    """What differs between conditions: the shares of fates, when the arms part, and each label's genes."""
+    from gsbcli.analysis.genes.expression import open_cells
     from gsbcli.cli.sources import read_model_or_cells, source_cells
     from gsbcli.cli.summaries import show_comparison
     from gsbcli.files import all_or_none, check_output
@@ -34,7 +46,7 @@ def compare(model: ModelOrCells, output: Output, config: Config, data: Data = No
         warn(f"The cells behind {model} have moved or changed, so no genes are compared. Give --data.")
     show_comparison(result)
     with all_or_none():
-        for table, path in zip(result, comparison_files(output), strict=True):
+        for table, path in zip(result.tables.values(), comparison_files(output), strict=True):
             write_csv(table, path)
     return output
 
@@ -42,4 +54,4 @@ def compare(model: ModelOrCells, output: Output, config: Config, data: Data = No
 def comparison_files(output: Path) -> list[Path]:
     from gsbcli.io.artifacts.text_files import sibling_path
 
-    return [output, sibling_path(output, "distances"), sibling_path(output, "genes")]
+    return [output, *(sibling_path(output, part) for part in ("distances", "genes", "genes_by_label"))]

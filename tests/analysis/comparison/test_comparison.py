@@ -136,3 +136,58 @@ def test_a_gene_that_only_varies_much_scores_nothing(course):
     assert genes.loc["0", "score"] == pytest.approx(0.25, abs=0.02)
     # Their differences have a root mean square of 0.28, all of it chance.
     assert genes["score"].drop("0").median() < 0.1
+
+
+def rare_fate_arms(course, sizes, seen):
+    """Both arms make A and B alike, and `seen` of each one's last cells are C."""
+    rng, kinds = np.random.default_rng(0), [np.arange(120) % 2]
+    kinds += [
+        np.where(np.arange(size) < rare, 2, np.arange(size) % 2)
+        for size, rare in zip(sizes, seen, strict=True)
+    ]
+    last = np.concatenate(kinds[1:])
+    return course(
+        {0: rng.normal(size=(120, 2)), 1: rng.normal(size=(len(last), 2)) + 4 * last[:, None]},
+        kind=["stem"] * 120 + list(np.array(["A", "B", "C"])[last]),
+        arm=np.repeat(["WT", "KO", "WT", "KO"], [60, 60, *sizes]),
+        dish=np.arange(120 + len(last)) % 3,
+    )
+
+
+@pytest.mark.parametrize("replicate_key", [None, "dish"])
+def test_a_rare_fate_that_a_small_arm_missed_is_no_difference(course, replicate_key):
+    cells = rare_fate_arms(course, (600, 50), (12, 0))
+    result = gsbcli.compare(cells, label_key="kind", condition_key="arm", replicate_key=replicate_key)
+    row = of_all_cells(result).loc["C"]
+    none_seen = stats.binomtest(0, 50).proportion_ci(method="wilson").high
+    assert row["difference"] == pytest.approx(-0.02, abs=2e-3) and 0.04 < row["high"] < none_seen
+
+
+def test_resamplings_in_batches_give_the_same_interval(course, monkeypatch):
+    cells, keys = rare_fate_arms(course, (100, 100), (30, 30)), {"label_key": "kind", "condition_key": "arm"}
+    monkeypatch.setattr("gsbcli.analysis.comparison.shares.newcombe_interval", lambda *_: (np.inf, -np.inf))
+    whole = of_all_cells(gsbcli.compare(cells, **keys))
+    monkeypatch.setattr("gsbcli.analysis.comparison.shares._VALUES_AT_ONCE", 12_000)
+    np.testing.assert_allclose(of_all_cells(gsbcli.compare(cells, **keys))["high"], whole["high"], rtol=0.2)
+
+
+def test_cells_without_a_replicate_are_counted(course):
+    cells = rare_fate_arms(course, (90, 90), (0, 0))
+    cells.obs["dish"] = cells.obs["dish"].mask((cells.obs["arm"] == "KO") & (cells.obs["kind"] == "A"))
+    with pytest.warns(gsbcli.GsbWarning, match="45 cells of 'KO' have no replicate"):
+        gsbcli.compare(cells, label_key="kind", condition_key="arm", replicate_key="dish")
+
+
+def test_the_command_takes_a_users_own_file_and_finds_a_response_in_its_label(gsb, saved, tmp_path):
+    cells = simulated(0)
+    own, raised = cells.layers["counts"].toarray(), cells.var_names.get_loc("G5")
+    own[(cells.obs["condition"] == "treated") & (cells.obs["cell_type"] == "skin"), raised] += 8
+    plain = saved(ad.AnnData(own, cells.obs.drop(columns="gsb_time"), cells.var, obsm=dict(cells.obsm)))
+    keys = "--time-key", "day", "--label-key", "cell_type", "--condition-key", "condition"
+    gsb("compare", plain, *keys, "--replicate-key", "replicate", "-o", tmp_path / "c.csv")
+    table = pd.read_csv(path := tmp_path / "c_genes_by_label.csv")
+    assert " ".join(table) == "condition baseline label gene difference time p_value q_value evidence_from"
+    assert table.query("q_value < 0.01")[["label", "gene"]].to_numpy().tolist() == [["skin", "G5"]]
+    assert pd.read_csv(tmp_path / "c_genes.csv").eval("0 < p_value <= q_value <= 1").all()
+    gsb("plot", "comparison", path, "-o", tmp_path / "responses.svg")
+    assert "G5" in (tmp_path / "responses.svg").read_text()

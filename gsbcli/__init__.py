@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gsbcli import datasets, pl
     from gsbcli.api.annotation import annotate
     from gsbcli.api.artifacts import info, load, save
+    from gsbcli.api.commitment import commitment
     from gsbcli.api.comparison import compare
     from gsbcli.api.drivers import driver_trends, drivers
     from gsbcli.api.evaluation import evaluate, merge_validations, validate
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from gsbcli.api.report import write_report
     from gsbcli.api.session import settings
     from gsbcli.api.trace import trace
+    from gsbcli.api.trends import trends
 
 __all__ = [
     "ConvergenceError",
@@ -36,6 +38,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "annotate",
+    "commitment",
     "compare",
     "datasets",
     "driver_trends",
@@ -61,12 +64,14 @@ __all__ = [
     "settings",
     "trace",
     "transitions",
+    "trends",
     "validate",
     "write_report",
 ]
 _FUNCTIONS_OF = {
     "annotation": ("annotate",),
     "artifacts": ("info", "load", "save"),
+    "commitment": ("commitment",),
     "comparison": ("compare",),
     "drivers": ("driver_trends", "drivers"),
     "evaluation": ("evaluate", "merge_validations", "validate"),
@@ -78,6 +83,7 @@ _FUNCTIONS_OF = {
     "preprocessing": ("input_files", "preprocess", "read"),
     "report": ("write_report",),
     "trace": ("trace",),
+    "trends": ("trends",),
     "session": ("settings",),
 }
 redirect_unwritable_caches()  # before numba and matplotlib load

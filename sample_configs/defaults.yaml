@@ -159,8 +159,17 @@ fates:
   lineage: null # a file, or a list of edges such as {from: stem, to: neuron}; null: gsb finds the graph
   clone_key: null
 
-drivers:
-  trend_genes: null # all
+drivers: # docs/genes.md
+  fate: [] # all
+  versus: [] # all other fates
+  at: null # all starting cells
+  gene_list: null
+  trend_genes: null # all, or 500 beyond 200,000 rows
+
+trends:
+  genes: [] # all; in a run, each fate's top drivers
+  gene_list: null
+  by: null # the first of fate, label, condition and all that the file allows
 
 perturb:
   set: {} # gene: z-score
@@ -196,6 +205,7 @@ simulate:
   fate_shift: null # 0.25
   replicates: null
   batches: null
+  cascade: null # false
 
 report:
   basis: null # the cells' own UMAP or t-SNE if they have one, or else principal components

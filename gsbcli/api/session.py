@@ -22,7 +22,8 @@ FilePath = str | PathLike[str]
 CellChoice = Sequence[str] | Sequence[bool] | np.ndarray  # names, or a mask
 _TO_MEMORY = "Call its `.to_memory()` first."
 _TOP_LEVEL = ("seed", "device", "threads", "noise")
-_LABELS = ("start_labels", "terminal", "condition", "baseline")  # which may be given as numbers
+# These may be given as numbers.
+_LABELS = ("start_labels", "terminal", "condition", "baseline", "fate", "versus")
 # Arguments that are not named as a field of their function's sections.
 _RENAMED = {
     "reference": ("reference", "name"),

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from gsbcli import limits
+from gsbcli.analysis.genes.commitment import has_branches
 from gsbcli.api.experiment import settings_by_arm
 from gsbcli.cli.closing import show_closing
+from gsbcli.cli.commands.commitment import commitment
 from gsbcli.cli.commands.compare import compare, comparison_files
 from gsbcli.cli.commands.drivers import drivers
 from gsbcli.cli.commands.evaluation import evaluate, validate
@@ -17,6 +19,7 @@ from gsbcli.cli.commands.lineage import lineage
 from gsbcli.cli.commands.prediction import predict
 from gsbcli.cli.commands.preprocess import preprocess
 from gsbcli.cli.commands.report import report
+from gsbcli.cli.commands.trends import trends
 from gsbcli.cli.console import announce, briefly
 from gsbcli.cli.interruption import advice_if_interrupted
 from gsbcli.cli.manifest import Manifest
@@ -24,9 +27,11 @@ from gsbcli.config.analyses import OF_COUPLINGS
 from gsbcli.config.fitting import ModelSettings
 from gsbcli.config.loading import load_config
 from gsbcli.config.schema import Config
+from gsbcli.data.details import details_in
 from gsbcli.data.experiment import Arm
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.folder import read_folder
+from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.io.cells import course_of, data_settings, read_cells, split_course
 from gsbcli.io.readers import input_paths
@@ -62,7 +67,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         folder / "cells.h5ad",
         folder / "report.html",
     )
-    steps = Manifest(folder, config, [*sources, *config.named_files(), config_file])
+    steps = Manifest(folder, config, [*sources, *config.named_files(), *config.gene_lists(), config_file])
     steps.check_not_users_own(folder / name for name in _expected_outputs(folder, config))
     with briefly(not config.run.verbose), solving_once():
         steps.do("preprocess", [cells], sources, ["preprocess"], lambda: preprocess(inputs, cells, config))
@@ -71,6 +76,7 @@ def run_chain(inputs: list[Path], folder: Path, config: Config, config_file: Pat
         _accuracy_steps(steps, folder, config, plan)
         _lineage_step(steps, folder, config, plan)
         _fate_steps(steps, folder, config, plan)
+        _gene_steps(steps, folder, config, plan)
         steps.do(
             "report", [page], read_folder(folder).files, ["report"], lambda: report(folder, page, config)
         )
@@ -98,7 +104,8 @@ def _expected_outputs(folder: Path, config: Config) -> list[str]:
         names.append("validation.yaml")
     if config.data.label_key or config.preprocess.find_states:
         names += ["lineage.yaml"] * (not _is_given_lineage(folder / "lineage.yaml", config))
-        names += ["fates.h5ad", "fates_transitions.csv", "drivers.csv", "drivers_trends.csv"]
+        names += ["fates.h5ad", "fates_transitions.csv", "commitment.csv"]
+        names += ["drivers.csv", "drivers_trends.csv", "trends.csv"]
     if config.data.condition_key:
         names += map(str, comparison_files(Path("comparison.csv")))
     return names
@@ -188,9 +195,9 @@ def _is_given_lineage(path: Path, config: Config) -> bool:
 
 def _fate_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
     cells, model, found = (folder / f"{name}.h5ad" for name in ("cells", "model", "fates"))
-    ranking, changes = folder / "drivers.csv", folder / "comparison.csv"
+    timing, changes, named = folder / "commitment.csv", folder / "comparison.csv", config.named_files()
     if plan.has_labels:
-        outputs, inputs = [found, sibling_path(found, "transitions")], [model, cells, *config.named_files()]
+        outputs, inputs = [found, sibling_path(found, "transitions")], [model, cells, *named]
         barcoded = cells if config.fates.clone_key else None
         steps.do("fates", outputs, inputs, ["fates"], lambda: fates(model, found, config, data=barcoded))
     else:
@@ -198,15 +205,31 @@ def _fate_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> N
             "Fates and drivers are left out: they need two or more labels (--label-key) at the last time."
         )
         steps.retire("fates")
-    if plan.has_labels and plan.has_genes:
-        outputs = [ranking, sibling_path(ranking, "trends")]
+    if plan.has_labels and has_branches(details_in(read_record(found))):
+        steps.do("commitment", [timing], [found], [], lambda: commitment(found, timing, config))
+    else:
+        steps.retire("commitment")
+    if plan.n_arms > 1:
+        outputs, inputs = comparison_files(changes), [model, cells, *named]
         steps.do(
-            "drivers", outputs, [found, cells], ["drivers"], lambda: drivers(found, ranking, config, cells)
+            "compare", outputs, inputs, ["compare", "fates"], lambda: compare(model, changes, config, cells)
         )
     else:
-        steps.retire("drivers")
-    if plan.n_arms > 1:
-        outputs, sections = comparison_files(changes), ["compare", "fates"]
-        steps.do("compare", outputs, [model, cells], sections, lambda: compare(model, changes, config, cells))
-    else:
         steps.retire("compare")
+
+
+def _gene_steps(steps: Manifest, folder: Path, config: Config, plan: _Plan) -> None:
+    if not (plan.has_labels and plan.has_genes):
+        steps.retire("drivers", "trends")
+        return
+    cells, found = folder / "cells.h5ad", folder / "fates.h5ad"
+    ranking, curves = folder / "drivers.csv", folder / "trends.csv"
+    outputs, inputs = [ranking, sibling_path(ranking, "trends")], [found, cells, *config.gene_lists()]
+    steps.do("drivers", outputs, inputs, ["drivers"], lambda: drivers(found, ranking, config, cells))
+    steps.do(
+        "trends",
+        [curves],
+        [ranking, *inputs],
+        ["trends"],
+        lambda: trends(found, curves, config, cells, ranking),
+    )

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gsbcli.cli.command import Config, Flag, OutputFolder, command
+from gsbcli.cli.commands.drivers import DRIVER_FLAGS
 from gsbcli.cli.commands.evaluation import CLONE_KEY
 from gsbcli.cli.commands.simulate import SIZE_FLAGS, Dataset, simulate
 from gsbcli.cli.flags.inputs import PREPROCESS_FLAGS
@@ -33,6 +34,7 @@ VERBOSE = Flag("--verbose", "run.verbose", bool, "Show every step's notes and ta
     HOLD_OUT,
     *MOMENTS_FLAGS,
     *FATE_FLAGS,
+    *DRIVER_FLAGS,
     CLONE_KEY,
     NO_VALIDATION,
     BASIS,

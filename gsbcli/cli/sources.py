@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from gsbcli.config.schema import Config
 from gsbcli.data import keys
+from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.h5ad import read_h5ad
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.provenance import find_source_cells
@@ -36,3 +37,11 @@ def open_for_fitting(path: Path, config: Config) -> Iterator[AnnData]:
 
     with open_cells(path, config.data) as with_genes:
         yield with_genes
+
+
+def cells_behind(result: Path) -> Path:
+    if (cells := find_source_cells(result)) is None:
+        raise UsageError(
+            f"This needs the genes of the cells behind {result}, which have moved or changed. Give --data."
+        )
+    return cells

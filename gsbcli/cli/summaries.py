@@ -191,6 +191,17 @@ def show_drivers(ranking: pd.DataFrame) -> None:
     show_table("Genes that go most with each fate (association, not cause):", ("fate", "genes"), top.items())
 
 
+def show_commitment(table: pd.DataFrame) -> None:
+    if not len(table):
+        logger.info("No label turns into two or more others, so no branch is decided.")
+        return
+    show_table(
+        "When half of a branch's ancestors are committed to it, and the snapshots that this lies between:",
+        list(table),
+        table.astype(object).where(table.notna(), None).itertuples(index=False),
+    )
+
+
 def show_perturbation(effects: pd.DataFrame) -> None:
     shown, first = effects.loc[:, "fate":"change_high"], effects.iloc[0]
     show_table(
@@ -237,6 +248,14 @@ def show_comparison(result: Comparison) -> None:
             lambda names: ", ".join(names[:_GENES_SHOWN])
         )
         show_table("\nGenes whose course differs most:", ("condition", "genes"), top.items())
+    if len(by_label := result.genes_by_label):
+        found = by_label[by_label["q_value"] < 0.05].groupby(["condition", "label"], sort=False)["gene"]
+        rows = [(*names, len(own), ", ".join(own[:_GENES_SHOWN])) for names, own in found]
+        if rows:
+            title = "\nGenes that respond within a label, at q < 0.05:"
+            show_table(title, ("condition", "label", "genes", "the clearest"), rows)
+        else:
+            logger.info("Within the labels, no gene responds at q < 0.05.")
 
 
 def show_trace(obs: pd.DataFrame) -> None:

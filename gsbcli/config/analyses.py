@@ -116,7 +116,17 @@ class FatesSettings(StartSettings):
 
 
 class DriversSettings(Section):
+    fate: tuple[str, ...] = ()
+    versus: tuple[str, ...] = ()
+    at: float | None = None
+    gene_list: str | None = None
     trend_genes: Count | None = None
+
+
+class TrendsSettings(Section):
+    genes: tuple[str, ...] = ()
+    gene_list: str | None = None
+    by: Literal["fate", "label", "condition", "all"] | None = None
 
 
 class PerturbSettings(StartSettings):

@@ -28,6 +28,7 @@ class Config(Section):
     evaluate: analyses.EvaluateSettings = Field(default_factory=analyses.EvaluateSettings)
     fates: FatesSettings = Field(default_factory=FatesSettings)
     drivers: DriversSettings = Field(default_factory=DriversSettings)
+    trends: analyses.TrendsSettings = Field(default_factory=analyses.TrendsSettings)
     perturb: PerturbSettings = Field(default_factory=PerturbSettings)
     trace: analyses.TraceSettings = Field(default_factory=analyses.TraceSettings)
     compare: analyses.CompareSettings = Field(default_factory=analyses.CompareSettings)
@@ -56,6 +57,10 @@ class Config(Section):
         """Every setting. A chosen noise also sets the fates' level, so the default must not pass for one."""
         unchosen = {} if "noise" in self.model_fields_set else {"noise": None}
         return self.model_dump(mode="json", by_alias=True) | unchosen
+
+    def gene_lists(self) -> list[Path]:
+        """Apart from `named_files`, since no fit hangs on them. Asking does not count as using them."""
+        return [Path(name) for section in (self.drivers, self.trends) if (name := vars(section)["gene_list"])]
 
     def named_files(self) -> list[Path]:
         """Inputs that are named in the settings, and so must not be written over."""

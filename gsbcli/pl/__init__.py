@@ -6,6 +6,7 @@ the room there. None of them changes matplotlib's backend or rcParams.
 """
 
 from gsbcli.pl.animation_figure import animation
+from gsbcli.pl.cascade_figure import cascade
 from gsbcli.pl.comparison_figure import comparison, conditions
 from gsbcli.pl.composition_figure import composition
 from gsbcli.pl.drivers_figure import drivers, trends
@@ -20,6 +21,7 @@ from gsbcli.pl.validation_figure import validation
 
 __all__ = [
     "animation",
+    "cascade",
     "comparison",
     "composition",
     "conditions",

@@ -1,27 +1,39 @@
 """The genes that go with each fate, and their trends along it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from matplotlib.figure import Figure
 
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.text_files import sibling_path
+from gsbcli.pl.bands_figure import BAND_COLUMNS, asked_bands, draw_bands
 from gsbcli.pl.maps import apart, arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.sources import chosen, documented
+from gsbcli.pl.sources import Source, chosen, colours_of, condition_colours, documented, in_folder, open_data
 from gsbcli.pl.style import BLUE, GREY, short, styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, read_table
 
 MOST_PANELS, SIGNIFICANT = 12, 0.05
 _GENES, _TREND_GENES = 10, 4
 _RANKING = ("fate", "gene", "correlation", "effect", "q_value", "rank")
+
+
+def _columns_in(source: Table) -> list[str]:
+    """Without reading the rows of a file. What is no table is refused later."""
+    if isinstance(source, pd.DataFrame):
+        return list(source)
+    with suppress(OSError, TypeError), open(source, encoding="utf-8", errors="replace") as file:
+        return file.readline(1000).strip().split(",")
+    return []
 
 
 def top_drivers(source: Table) -> pd.DataFrame:
@@ -47,12 +59,25 @@ def panel_rows(arms: Mapping[Condition, pd.DataFrame], fates: Sequence[str]) -> 
     for fate in fates:
         for arm, rows in arms.items():
             if len(own := rows[rows["fate"] == fate]):
-                title = f"{short(fate, 24)}\n{arm_title(arm)}".strip()
+                title = "\n".join(filter(None, [short(fate, 24), *_notes(own), arm_title(arm)]))
                 panels[title + " " * len(panels) * (title in panels)] = own  # long names may be cut alike
     return panels
 
 
-def _asked(
+def _notes(rows: pd.DataFrame) -> list[str]:
+    first = rows.iloc[0].dropna()
+    notes = [f"against {short(first['versus'], 16)}"] if first.get("versus") else []
+    return notes + ["(very few cells)"] * bool(first.get("warning"))
+
+
+def curves_of(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The times of a table of trends, and its values (rows, times)."""
+    values = rows.filter(regex="^time_").dropna(axis=1, how="all")
+    times = np.array([float(name.removeprefix("time_")) for name in values])
+    return np.sort(times), values.to_numpy(float)[:, np.argsort(times)]
+
+
+def asked_panels(
     table: pd.DataFrame, fate: str | Sequence[str] | None, condition: str | None
 ) -> dict[str, pd.DataFrame]:
     known = table["fate"].unique().tolist()
@@ -91,7 +116,7 @@ def drivers(
     >>> gsbcli.pl.drivers(gsbcli.drivers(fates, cells)).savefig("drivers.pdf")
     """
     with styled(ax):
-        return draw_drivers(_asked(top_drivers(drivers), fate, condition), ax)
+        return draw_drivers(asked_panels(top_drivers(drivers), fate, condition), ax)
 
 
 def _columns(count: int, width: float) -> int:
@@ -115,7 +140,7 @@ def draw_drivers(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
     )
     limits = min(0, 1.1 * every["correlation"].min()), max(0.01, 1.1 * every["correlation"].max())
     for axes, (title, rows) in zip(panels.axes, rows_of.items(), strict=True):
-        places = np.arange(len(rows))
+        places, rows = np.arange(len(rows)), rows.sort_values("correlation", ascending=False, kind="stable")
         axes.hlines(places, 0, rows["correlation"], GREY, linewidth=1, zorder=1)
         fill = np.where(rows["q_value"] < SIGNIFICANT, BLUE, "white").tolist()
         axes.scatter(rows["correlation"], places, s=24, facecolors=fill, edgecolors=BLUE)
@@ -135,19 +160,25 @@ def trends(
     *,
     fate: str | Sequence[str] | None = None,
     genes: str | Sequence[str] | None = None,
+    data: Source | None = None,
     condition: str | None = None,
     ax: Target = None,
 ) -> Figure:
-    """Draw the expected expression of genes over time, on the way to each fate.
+    """Draw the measured expression of genes over time.
+
+    A table from `gsbcli.trends` gives a panel for each gene, and a line with its 95% band for each fate,
+    label or condition. One from `gsbcli.driver_trends` gives a panel for each fate.
 
     Parameters
     ----------
     trends
-        From `gsbcli.driver_trends`, or its CSV file, or the drivers' file beside that.
+        One of those tables, or its CSV file, or the drivers' file beside that.
     fate
-        The fates to draw (default: the first 12).
+        The fates or labels to draw (default: all as lines, or the first 12 as panels).
     genes
-        The genes to draw (default: each fate's four top genes).
+        The genes to draw (default: the first 12 as panels, or each fate's four top genes as lines).
+    data
+        Cells whose `uns["<label>_colors"]` gives the colours of bands (default: none).
     {shared}
 
     Returns
@@ -159,9 +190,17 @@ def trends(
     >>> trends = gsbcli.driver_trends(fates, cells, gsbcli.drivers(fates, cells))
     >>> gsbcli.pl.trends(trends, genes=cells.var_names[:2]).savefig("trends.pdf")
     """
+    if not genes:
+        trends = in_folder(trends, "trends", "drivers")
     if isinstance(trends, str | PathLike) and (beside := sibling_path(Path(trends), "trends")).is_file():
         trends = beside
     wanted = [] if genes is None else [genes] if isinstance(genes, str) else list(genes)
+    if isinstance(trends, AnnData):
+        raise UsageError("This figure draws a table. `gsbcli.trends` makes it from cells.")
+    if set(BAND_COLUMNS) <= set(_columns_in(trends)):
+        rows, cells = asked_bands(trends, fate, wanted, condition), open_data(data)
+        with styled(ax):
+            return draw_bands(rows, colours_of(None, cells) | condition_colours(cells), ax)
     table = top_trends(trends, wanted)
     if not set(wanted) <= set(table["gene"]):
         chosen(
@@ -172,7 +211,7 @@ def trends(
     if wanted:  # so that a gene has one colour in every panel
         table = table.iloc[np.argsort(table["gene"].map(wanted.index).to_numpy(), kind="stable")]
     with styled(ax):
-        return draw_trends(_asked(table, fate, condition), ax)
+        return draw_trends(asked_panels(table, fate, condition), ax)
 
 
 def draw_trends(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
@@ -189,11 +228,9 @@ def draw_trends(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
         for axes in panels.axes:
             axes.update_datalim(extremes, updatex=False)
     for axes, (title, rows) in zip(panels.axes, rows_of.items(), strict=True):
-        values = rows.filter(regex="^time_").dropna(axis=1, how="all")
-        times, colours = [float(name.removeprefix("time_")) for name in values], np.resize(COLOURS, len(rows))
-        curves = values.to_numpy(float)[:, np.argsort(times)]
+        (times, curves), colours = curves_of(rows), np.resize(COLOURS, len(rows))
         for curve, colour in zip(curves, colours, strict=True):
-            axes.plot(sorted(times), curve, color=colour, linewidth=1.6)
+            axes.plot(times, curve, color=colour, linewidth=1.6)
         axes.set(title=title, xlim=(min(times), max(times)))
         axes.locator_params(nbins=4)
         low, high = axes.get_ylim()

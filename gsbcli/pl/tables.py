@@ -14,10 +14,23 @@ from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.sources import in_folder, only
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
-_NAMES = ("condition", "baseline", "start_label", "from_label", "to_label", "fate", "gene")
+_NAMES = (
+    "condition",
+    "baseline",
+    "start_label",
+    "from_label",
+    "to_label",
+    "fate",
+    "gene",
+    "label",
+    "versus",
+    "from",
+    "to",
+)
 _NUMBERS = (
     *("start", "end", "probability", "n_cells", "correlation", "effect", "q_value", "time"),
     *("baseline_share", "share", "difference", "low", "high", "distance", "replicate_distance"),
+    *("mean", "onset", "peak"),
 )
 # The kind of result in a run's folder that holds each table, or beside which it stands.
 _IN_FOLDER = {"drivers": ("drivers", ""), "trends": ("drivers", "trends"), "comparisons": ("comparison", "")}

@@ -79,6 +79,11 @@ VALUES = {
     "noises": [0.3, 1],
     "baseline": "treated",
     "trend_genes": 2,
+    "fate": "A",
+    "versus": "B",
+    "at": 1,
+    "by": "all",
+    ("trends", "genes"): "gene1",
     "z_scores": {"gene1": -2},
     "embedding": "phate",
     "n_clusters": 4,
@@ -101,8 +106,9 @@ VALUES = {
     ("preprocess", "times"): [5],
     ("compare", "to"): 1,
     # Files and columns that are absent, since being refused by name shows that they are looked at.
-    **dict.fromkeys(("metadata", "growth_genes", "lineage_map", "batch_key", "prior"), "absent"),
+    **dict.fromkeys(("metadata", "growth_genes", "lineage_map", "batch_key", "prior", "gene_list"), "absent"),
 }
+POOLED = {("lineage", "condition_key")}  # all arms share one graph; it serves `condition=`
 SLOW = {"umap", "embedding"}  # their own tests show their effect
 
 
@@ -144,6 +150,8 @@ def calls(tmp_path_factory):
             "export": [(model,)],
             "compare": [(arms,)],
             "drivers": [(fates, cells)],
+            "commitment": [(fates,)],
+            "trends": [(cells,)],
             "driver_trends": [(fates, cells, gsbcli.drivers(fates, cells))],
             **dict.fromkeys(["fit", "validate", "annotate"], either[:1]),
             **dict.fromkeys(["moments", "lineage", "fates", "transitions", "perturb", "trace"], either),
@@ -187,6 +195,7 @@ def test_no_argument_is_silently_ignored(calls, name):
     other = cells.copy()
     other.X = 1.5 * cells.X
     values = VALUES | {"data": other, "cells": cells[:9].copy()}
+    values |= dict(zip(("fates", "drivers"), calls["driver_trends"][0][::2], strict=True))
     for number, inputs in enumerate(calls[name]):
         usual, usual_words = outcome(name, inputs)
         assert usual != "refused", usual_words
@@ -197,7 +206,7 @@ def test_no_argument_is_silently_ignored(calls, name):
             assert (name, argument) in values or argument in values, (
                 f"{argument} needs a value to be tried with"
             )
-            if found == usual and words == usual_words:
+            if found == usual and words == usual_words and (name, argument) not in POOLED:
                 ignored.append((number, argument))
             if f"`{argument}=` has no effect" in words:
                 assert found == usual, f"{argument} is said to have no effect, but has one"

@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from gsbcli.analysis.fates.estimators import Estimator, make_estimator, span_of, tell_of
 from gsbcli.analysis.fates.outcomes import Outcomes, fate_names, has_labels_at, shown_fates
+from gsbcli.analysis.genes.ancestry import OtherCells, other_cells
 from gsbcli.analysis.prediction.starting_cells import new_course, starting_cells
 from gsbcli.config.analyses import FatesSettings
 from gsbcli.config.inputs import DataSettings
@@ -40,6 +41,7 @@ class CellFates:
     transitions: pd.DataFrame
     mean_paths: dict[str, Any]
     details: FatesDetails
+    others: OtherCells | None  # None for new cells, which are no part of the time course
 
     def to_adata(self, settings: FatesSettings, seed: int) -> ad.AnnData:
         cells, shares, names = (
@@ -61,6 +63,8 @@ class CellFates:
         for key, values in self.tables.items():
             adata.obsm[key] = pd.DataFrame(values, index=cells.names, columns=storable_columns(names))
         adata.uns |= {keys.TRANSITIONS: self.transitions, keys.MEAN_PATHS: self.mean_paths}
+        if self.others:
+            adata.uns[keys.ANCESTRY] = dict(vars(self.others))
         set_record(adata, make_record("fates", seed, {"fates": settings}, **self.details.stored()))
         return adata
 
@@ -100,6 +104,10 @@ def find_fates(
     )
     if others:
         details = details.but(sensitivity=[_change(outcomes, *other, shown) for other in others.values()])
+    rest = None
+    if new_cells is None:
+        with silenced():
+            rest = other_cells(arm.course, cells.names, starts, end, estimator.population).of_fates(shown)
     return CellFates(
         given,
         {key: table[:, shown] for key, table in tables.items()},
@@ -107,6 +115,7 @@ def find_fates(
         transition_table(estimator, pairs, runtime.seed),
         paths | {"coordinates": paths["coordinates"][shown]},
         details,
+        rest,
     )
 
 

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from gsbcli.cli.command import Config, Output, all_commas, command
+from gsbcli.cli.commands.trends import BY, measure_trends, measured_file
+from gsbcli.cli.flags.inputs import CONDITION_KEY, LABEL_KEY, REPLICATE_KEY, SHARED_START, TIME_FLAGS
 from gsbcli.cli.flags.model import BASIS, Data
 from gsbcli.errors import UsageError, near_match
 
@@ -21,7 +23,8 @@ _DRAWN_FROM = {
     "transitions": ("fates",),
     "composition": ("prediction", "model", "cells"),
     "drivers": ("drivers",),
-    "trends": ("drivers",),
+    "trends": ("trends", "drivers"),
+    "cascade": ("drivers",),
     "conditions": ("model", "cells"),
     "comparison": ("comparison",),
     "validation": ("validation", "metrics"),
@@ -31,7 +34,7 @@ _FATE = (
 )
 
 
-@command(BASIS)
+@command(BASIS, BY, *TIME_FLAGS, LABEL_KEY, CONDITION_KEY, REPLICATE_KEY, SHARED_START)
 def plot(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(_DRAWN_FROM)}.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A result, or a folder from `gsb run`.")],
@@ -43,7 +46,8 @@ def plot(
     ] = None,
     fate: Annotated[list[str] | None, typer.Option(metavar="LABEL", help=_FATE)] = None,
     genes: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="For `trends`.  [default: the top four]")
+        list[str] | None,
+        typer.Option(metavar="A,B", help="For `trends` and `cascade`.  [default: the top drivers]"),
     ] = None,
     start_label: Annotated[
         str | None, typer.Option(metavar="LABEL", help="For `comparison`.  [default: all]")
@@ -67,15 +71,18 @@ def plot(
         raise UsageError(
             f"The output of `gsb plot {kind}` must end in {' or '.join(formats)}, but is {output}."
         )
-    source = _in_folder(file, kind) if file.is_dir() else file
+    named = all_commas(genes or [])
+    source: Any = _in_folder(file, kind, bool(named)) if file.is_dir() else file
     check_output(output, [source, data])
+    if kind == "trends" and source.suffix == ".h5ad":
+        source, data, named = *_measured(source, data, named, config, output), []
 
     draw = getattr(pl, kind.replace("-", "_"))
     takes = inspect.signature(draw).parameters
     given: dict[str, Any] = {"data": data, "condition": condition, "start_label": start_label}
     given |= {
         "fate": fate[0] if fate and len(fate) == 1 else fate or None,
-        "genes": all_commas(genes or []) or None,
+        "genes": named or None,
     }
     given = {name: value for name, value in given.items() if value is not None}
     if unused := [name for name in given if name not in takes]:
@@ -89,14 +96,32 @@ def plot(
     return output
 
 
-def _in_folder(folder: Path, kind: str) -> Path:
+def _measured(
+    file: Path, data: Path | None, genes: list[str], config: Config, output: Path
+) -> tuple[Any, Path]:
+    """The trends of the genes, and the cells that they were measured in."""
+    from gsbcli.config.loading import load_config
+    from gsbcli.files import check_input, check_output
+
+    check_input(file)
+    if not (genes or config.trends.genes or config.trends.gene_list):
+        raise UsageError("Name the genes to draw with --genes.")
+    check_output(output, [cells := data or measured_file(file)])
+    return measure_trends(file, load_config(config, {"trends.genes": genes or None}), data), cells
+
+
+def _in_folder(folder: Path, kind: str, has_genes: bool) -> Path:
     from gsbcli.io.artifacts.folder import read_folder
     from gsbcli.log import warn
 
     found = read_folder(folder)
     for line in found.mismatches:
         warn(line)
-    for needed in _DRAWN_FROM[kind]:
+    # The tables have only some genes, so those that are named are measured afresh.
+    is_measured = (
+        kind == "trends" and "cells" in found.results and (has_genes or "drivers" not in found.results)
+    )
+    for needed in ("fates", "cells") if is_measured else _DRAWN_FROM[kind]:
         if needed in found.results:
             return found.results[needed].path
     raise UsageError(

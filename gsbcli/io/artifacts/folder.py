@@ -32,14 +32,22 @@ USUAL_NAMES = {
     "lineage": "lineage.yaml",
     "fates": "fates.h5ad",
     "drivers": "drivers.csv",
+    "trends": "trends.csv",
+    "commitment": "commitment.csv",
     "comparison": "comparison.csv",
 }
 _CSV_HEADERS = {
     "drivers": (b"fate,gene,correlation,", b"condition,fate,gene,correlation,"),
+    "trends": tuple(
+        arm + group + b"gene,time,mean,low,"
+        for arm in (b"", b"condition,")
+        for group in (b"", b"fate,", b"label,")
+    ),
+    "commitment": (b"from,to,time,low,", b"condition,from,to,time,low,"),
     "comparison": (b"condition,baseline,start_label,",),
 }
-_SECOND_FILES = {"drivers": ("trends",), "comparison": ("distances", "genes")}
-_TABLE_SOURCES = {"drivers": "fates", "comparison": "model"}
+_SECOND_FILES = {"drivers": ("trends",), "comparison": ("distances", "genes", "genes_by_label")}
+_TABLE_SOURCES = {"drivers": "fates", "trends": "fates", "commitment": "fates", "comparison": "model"}
 _MODEL_DETAILS = {"use_rep", "n_dims", "times", "trainer", "reference", "label_key", "gaussian_prior"}
 _COPYING_SECONDS = 3  # by which the files of a copied folder may be out of order
 _OTHER_MODEL = "it comes from another model than the one shown"

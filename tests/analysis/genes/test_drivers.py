@@ -74,7 +74,7 @@ def test_p_values_bound_those_of_shuffling_and_closely(course):
 def test_blocks_read_from_any_file_give_the_same_drivers(
     gsb, saved, answers, cells, tmp_path, monkeypatch, form
 ):
-    monkeypatch.setattr("gsbcli.analysis.fates.expression._VALUES_AT_ONCE", 1)
+    monkeypatch.setattr("gsbcli.analysis.genes.expression._VALUES_AT_ONCE", 1)
     data = cells[np.random.default_rng(0).permutation(cells.n_obs)].copy()
     data.X = {
         "csr": data.X,
@@ -113,8 +113,100 @@ def test_trends_end_at_each_branchs_own_expression(answers, cells):
             (cells.obs["day"] == 7) & (cells.obs["cell_type"] == branch), cells.var["true_driver"] == branch
         ]
         found = trends.loc[branch].loc[own.var_names]
-        np.testing.assert_allclose(found["time_7"], np.asarray(own.X.mean(axis=0)).ravel(), atol=0.25)
+        np.testing.assert_allclose(found["time_7"], np.asarray(own.X.mean(axis=0)).ravel(), atol=1e-4)
         assert (found["time_7"] > found["time_0"] + 0.3).all()
+
+
+def test_trends_need_no_fates_but_those_of_the_first_snapshot(answers, cells):
+    fates = gsbcli.fates(cells, start="all")
+    ranking = pd.read_csv(answers / "drivers.csv").query("rank <= 3")
+    found = pd.read_csv(answers / "drivers_trends.csv").merge(ranking[["fate", "gene"]])
+    pd.testing.assert_frame_equal(gsbcli.driver_trends(fates, cells, ranking), found, atol=1e-4)
+    day = fates.obs_names[fates.obs["gsb_time"] == 2]
+    row = gsbcli.trends(cells, "G1", fates=fates).query("fate == 'skin' and time == 2").iloc[0]
+    weights, values = fates.obsm["gsb_fates"].loc[day, "skin"], cells[day, "G1"].X.toarray().ravel()
+    assert row["mean"] == pytest.approx(np.average(values, weights=weights), rel=1e-5)
+    assert row["n_cells"] == pytest.approx(weights.sum() ** 2 / (weights**2).sum(), rel=1e-5)
+
+
+def test_the_order_of_a_cascade_is_recovered():
+    counts = gsbcli.datasets.branching(1500, 160, cascade=True)
+    cells = gsbcli.preprocess(counts, time_key="day", label_key="cell_type", n_components=8)
+    fates = gsbcli.fates(cells, start="all")
+    ranking = gsbcli.drivers(fates, cells)
+    known = ranking.join(cells.var, on="gene").query("fate == true_driver")
+    for _, own in known.groupby("fate"):
+        assert stats.spearmanr(own["onset"], own["true_onset"]).statistic > 0.95
+    assert (known["onset"] - known["true_onset"]).abs().mean() < 0.5 and (
+        known["peak"] > known["onset"]
+    ).all()
+    assert ranking.groupby("fate").tail(5)["onset"].isna().all()
+
+    own = known.query("fate == 'skin'")
+    figure = gsbcli.pl.cascade(ranking, gsbcli.driver_trends(fates, cells, own), fate="skin")
+    assert [text.get_text() for text in figure.axes[0].texts] == list(own.sort_values("onset")["gene"])
+
+
+@pytest.fixture(scope="module")
+def tree():
+    """Stem cells make C, or AB and then A or B. `shared` goes with AB, and `early` foretells A within it."""
+    rng, day = np.random.default_rng(0), np.arange(3).repeat(180)
+    kind = np.resize([0, 1, 2], len(day))
+    values = rng.normal(5, 0.5, (len(day), 12))
+    values[:, 0] += (1 + 3 * day) * (kind < 2)
+    values[:, 1] += 1.5 * day * np.array([1, -1, 0])[kind]
+    labels = np.array([["stem"] * 3, ["AB", "AB", "C"], ["A", "B", "C"]])[day, kind]
+    obs = pd.DataFrame({"gsb_time": day, "kind": labels}).rename(index=str)
+    var = pd.DataFrame(index=["shared", "early", *(f"G{number}" for number in range(10))])
+    cells = ad.AnnData(values - 5, obs, var, obsm={"X_pca": values[:, :3]})
+    return gsbcli.fates(cells, label_key="kind"), cells
+
+
+def test_sisters_are_told_apart_by_genes_that_they_do_not_share(tree):
+    found = gsbcli.drivers(*tree, fate="A", versus="B", at=1).set_index("gene")
+    assert found.index[0] == "early" and found.loc["shared", "q_value"] > 0.05
+    assert set(found["fate"] + found["versus"]) == {"AB"} and found["n_expressing"].max() <= 120
+    assert gsbcli.drivers(*tree, fate="A", at=1).set_index("gene").loc["shared", "q_value"] < 1e-3
+
+
+@pytest.mark.parametrize("fate", ["AB", ["A", "B"]])
+def test_an_inner_label_stands_for_the_fates_below_it(tree, fate):
+    found = gsbcli.drivers(*tree, fate=fate, versus="C", at=1)
+    assert found["gene"][0] == "shared"
+    assert gsbcli.driver_trends(*tree, found[:1])["time_2"].item() == pytest.approx(7, abs=0.2)
+
+
+def test_the_command_takes_a_question_and_refuses_a_wrong_one(gsb, saved, tree, tmp_path):
+    (listed := tmp_path / "factors.txt").write_text("G3\nEARLY\nabsent\n")
+    call = "drivers", saved(tree[0]), "--data", saved(tree[1]), "-o", tmp_path / "d.csv"
+    gsb.fails(*call, "--versus", "B", says="--fate", code=2)
+    gsb.fails(*call, "--fate", "Ab", says=["not a fate", "'AB'"], code=2)
+    gsb.fails(*call, "--fate", "AB", "--versus", "B", says="both lead to 'B'", code=2)
+    gsb.fails(*call, "--at", 5, says="They are: 0, 1, 2", code=2)
+    said = gsb(*call, "--fate", "A", "--versus", "B", "--at", 1, "--gene-list", listed).err
+    assert list(pd.read_csv(tmp_path / "d.csv")["gene"]) == ["early", "G3"] and "'absent'" in said
+    gsb("plot", "cascade", tmp_path / "d.csv", "-o", tmp_path / "cascade.svg")
+    assert "against B" in (tmp_path / "cascade.svg").read_text()
+
+
+def test_genes_that_only_raw_has_are_ranked(gsb, saved, answers, cells, tmp_path):
+    whole = pd.read_csv(answers / "drivers.csv")
+    data = ad.AnnData(cells.X, cells.obs, cells.var, obsm=cells.obsm)
+    data.raw = data
+    data = data[:, data.var_names != whole["gene"][0]].copy()
+    gsb("drivers", answers / "fates.h5ad", "--data", saved(data), "-o", tmp_path / "d.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "d.csv"), whole)
+    assert gsbcli.drivers(gsbcli.load(answers / "fates.h5ad"), data)["gene"][0] == whole["gene"][0]
+
+
+def test_a_fate_of_a_few_cells_has_a_warning_beside_its_genes(tree):
+    cells = tree[1].copy()
+    cells.obs["kind"] = np.where(np.isin(np.arange(cells.n_obs), [360, 363, 366]), "rare", cells.obs["kind"])
+    edges = [("stem", "AB"), ("stem", "C"), ("AB", "A"), ("AB", "B"), ("AB", "rare")]
+    with pytest.warns(gsbcli.GsbWarning) as said:
+        found = gsbcli.drivers(gsbcli.fates(cells, label_key="kind", lineage=edges), cells)
+    assert "rare has only 3 cells" in str(said[-1].message)
+    assert set(found.loc[found["warning"] != "", "fate"]) == {"rare"}
 
 
 def test_the_cells_are_found_in_a_folder_that_has_moved(gsb, branching, tmp_path):

@@ -25,4 +25,4 @@ resources:
   preprocess: {threads: 4, mem_mb: 16000, runtime: 120, gpu: 0}
   fit: {threads: 4, mem_mb: 4000, runtime: 120, gpu: 0}       # also each job of the validation
   simulate: {threads: 4, mem_mb: 4000, runtime: 120, gpu: 0}  # predict and fates
-  summarise: {threads: 1, mem_mb: 8000, runtime: 60, gpu: 0}  # evaluate, drivers, compare, merging and the report
+  summarise: {threads: 1, mem_mb: 8000, runtime: 60, gpu: 0}  # all other steps

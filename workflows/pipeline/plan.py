@@ -2,7 +2,9 @@
 
 import difflib
 from collections.abc import Mapping
+from functools import reduce
 from itertools import product
+from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,7 +61,12 @@ class Plan:
         self.settings = gsbcli.settings(file, {_SETTING_OF[key]: value for key, value in given.items()})
         self.sources = gsbcli.input_files(samples, config=self.settings)  # the sheet, then what it names
         named = [self.settings["growth"]["gene_sets"], self.settings["preprocess"]["metadata"]]
-        self.named_files = [Path(name) for name in named if name]
+        named += [self.settings["fates"]["lineage"]]
+        self.named_files = [Path(name) for name in named if isinstance(name, str)]
+        lists = (self.settings[section]["gene_list"] for section in ("drivers", "trends"))
+        self.gene_lists = [Path(name) for name in lists if name]
+        if (self.output / "lineage.yaml").resolve() in [path.resolve() for path in self.named_files]:
+            raise UsageError("The pipeline writes lineage.yaml itself. Give your edited copy another name.")
         self.noise = self.settings["noise"] or _DEFAULT_NOISE
         self.settings_flags = [f"--config={file}"] if file else []
         columns = self.settings["data"] | self.settings["preprocess"]
@@ -73,7 +80,7 @@ class Plan:
         self._described: _Cells | None = None
 
     def sections(self, *names: str) -> str:
-        return repr({name: self.settings[name] for name in ("seed", *names)})
+        return repr({name: reduce(getitem, name.split("."), self.settings) for name in ("seed", *names)})
 
     def results(self, cells: str) -> list[str]:
         """The artifacts of the report that these cells allow."""
@@ -82,9 +89,10 @@ class Plan:
         names += (
             ["validation.yaml"] if self.settings["run"]["validation"] and self.validation_jobs(cells) else []
         )
-        names += ["fates.h5ad"] if has_labels else []
+        names += ["lineage.yaml", "fates.h5ad"] if has_labels else []
+        names += ["commitment.csv"] if has_labels and self._looks_ahead() else []
         names += ["comparison.csv"] if n_arms > 1 else []
-        return names + (["drivers.csv"] if has_labels and has_genes else [])
+        return names + (["drivers.csv", "trends.csv"] if has_labels and has_genes else [])
 
     def validation_jobs(self, cells: str) -> list[str]:
         asked = self.settings["validate"]
@@ -103,6 +111,11 @@ class Plan:
         asked = self.settings["validate"]
         flags = [f"--seeds={asked['seeds']}", *(f"--times={time}" for time in self._held_out(cells)[:1])]
         return flags + ([f"--noises={','.join(map(str, asked['noises']))}"] if asked["noises"] else [])
+
+    def _looks_ahead(self) -> bool:
+        """Whether the settings ask for fates, and not for origins."""
+        start, end = self.settings["fates"]["from"], self.settings["fates"]["to"]
+        return end is None or (isinstance(start, float) and start < end)
 
     def _held_out(self, cells: str) -> list[float]:
         return sorted(set(self.settings["validate"]["times"])) or self._describe(cells).inner_times

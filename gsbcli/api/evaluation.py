@@ -225,7 +225,9 @@ def _validate_course(
         scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
     is_guided = follows_lineage(course, fitting.fit)
     graphs = {time: graph_without(time) if is_guided else None for time in times}
-    result = validate_times(course, asked, settings, graphs) | scored
+    result = (
+        validate_times(course, asked, fitting, settings.evaluate, runtime, settings.fates, graphs) | scored
+    )
     sections = dict(fitting) | {"evaluate": settings.evaluate, "validate": settings.validation}
     sections |= {"fates": settings.fates} if asked.clone_key or is_guided else {}
     return result | {keys.RECORD: make_record("validation", settings.seed, sections)}

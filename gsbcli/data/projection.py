@@ -91,5 +91,5 @@ class Projection:
         if stored is None:
             return None
         needed = {name: stored[name] for name in ("genes", "mean", "std")}
-        others = {field.name: stored.get(field.name) for field in fields(cls)}
+        others: dict[str, Any] = {field.name: stored.get(field.name) for field in fields(cls)}
         return cls(**others | needed | {"scaled": bool(stored.get("scaled", False))})

@@ -75,7 +75,7 @@ class Conversions:
         source, target, _ = self.ends(number, False)
         arrivals = self.counts(number) @ self.flows(number, False, ends.weights)
         weights = (arrivals / self.counts(number + 1).clip(min=1))[target.codes[target.members]]
-        moves = self.chances(number, False).any(axis=1)[source.members]
+        moves = self.chances(number, False).sum(axis=1)[source.members] > 0
         kept = weights > _LEAST_WEIGHT * weights.mean()
         if min(moves.sum(), kept.sum()) < 2:
             return ends

@@ -105,7 +105,7 @@ def draw_cascade(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
         )
         # In the user's own axes, names shrink to the height of a row.
         points = min(_NAME_POINTS, 0.9 * 72 * axes.bbox.height / axes.figure.dpi / len(rows))
-        for place, gene, q_value in zip(places, rows["gene"], rows["q_value"], strict=True):
+        for place, gene, q_value in zip(places.tolist(), rows["gene"], rows["q_value"], strict=True):
             axes.text(
                 -0.04,
                 place,

@@ -13,7 +13,6 @@ from gsbcli.analysis.evaluation.scoring import Scorer
 from gsbcli.analysis.evaluation.verdicts import judge
 from gsbcli.config.analyses import EvaluateSettings, FatesSettings, ValidateSettings
 from gsbcli.config.fitting import ModelSettings
-from gsbcli.config.schema import Config
 from gsbcli.config.section import Runtime
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
@@ -32,10 +31,15 @@ _VALUES_OVER_THREADS = 2**27
 
 
 def validate_times(
-    course: TimeCourse, settings: ValidateSettings, config: Config, graphs: Mapping[float, Lineage | None]
+    course: TimeCourse,
+    settings: ValidateSettings,
+    fitting: ModelSettings,
+    scoring: EvaluateSettings,
+    runtime: Runtime,
+    fates: FatesSettings,
+    graphs: Mapping[float, Lineage | None],
 ) -> dict[str, Any]:
     """The `noise`, `times` and `noises` of a validation file. `graphs` were each found without their time."""
-    fitting, scoring, runtime = config.for_model, config.evaluate, config.runtime
     times, scorer = inner_times(course, settings), Scorer(course, scoring, runtime)
     # None stands for a noise that the reference's own parameters set.
     levels: dict[float | None, ModelSettings] = {noise: fitting.at_noise(noise) for noise in settings.noises}
@@ -45,7 +49,7 @@ def validate_times(
     def score(run: tuple[float | None, float, Runtime]) -> dict[str, Any]:
         noise, time, own = run
         guided = replace(course, lineage=graphs[time])
-        return _left_out(guided, time, scorer, levels[noise].with_all_times(), config.fates, own)
+        return _left_out(guided, time, scorer, levels[noise].with_all_times(), fates, own)
 
     # A run fits one interval, which keeps one thread busy. A single run has the threads for its distances.
     threads = _threads(course, fitting, scoring, runtime) if len(runs) > 1 else 1

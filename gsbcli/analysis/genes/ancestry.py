@@ -74,9 +74,8 @@ class Ancestry:
         """Those whose row is not -1."""
         added = vars(others) | {"rows": rows, "is_start": np.zeros(len(rows), bool)}
         parts = (name for name in vars(self) if name != "fates")
-        return replace(
-            self, **{name: np.concatenate([vars(self)[name], added[name][rows >= 0]]) for name in parts}
-        )
+        joined = {name: np.concatenate([vars(self)[name], added[name][rows >= 0]]) for name in parts}
+        return Ancestry(fates=self.fates, **joined)
 
     def knows(self, name: str) -> bool:
         return name in self.fates or set(name.split(JOINT)) <= set(self.fates)

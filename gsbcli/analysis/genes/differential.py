@@ -96,7 +96,7 @@ def p_values(times: Sequence[Pseudobulks], replicated: bool) -> np.ndarray:
         if lasting.is_estimable and (not replicated or lasting.residuals.size):
             contrasts, shares = [*contrasts, lasting], np.append(shares, 1) / 2
     if replicated:
-        level = sum(one.n_cells @ one.means for one in times)
+        level = np.sum([one.n_cells @ one.means for one in times], axis=0)
         found = _moderated(contrasts, level)
     else:
         found = [_given_ratios(one, _RATIOS[:1])[:, 0] for one in contrasts]

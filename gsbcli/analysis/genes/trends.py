@@ -1,6 +1,7 @@
 """Each gene's measured mean over time, with its band, in groups of cells."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from gsbcli.progress import track
 
 COLUMNS = ["gene", "time", "mean", "low", "high", "n_cells", "interval_from"]
 _VALUES_AT_ONCE = 8_000_000  # of genes × groups × times × replicates; more genes take further passes
-Weights = np.ndarray | sparse.csr_array
+Weights: TypeAlias = np.ndarray | sparse.csr_array
 
 
 def trends_by_fate(ancestry: Ancestry, genes: MeasuredGenes, replicates: np.ndarray | None) -> pd.DataFrame:

@@ -101,7 +101,7 @@ class LineageGuide:
             for pair in np.unique(pairs[strays]):
                 rows = np.flatnonzero(strays & (pairs == pair))
                 for at, moved in zip(
-                    path, self._bridged(points[rows], *divmod(pair, n_codes), rng), strict=True
+                    path, self._bridged(points[rows], pair // n_codes, pair % n_codes, rng), strict=True
                 ):
                     at[rows] = moved
         for code in np.unique(codes[waits]):
@@ -125,7 +125,7 @@ class LineageGuide:
         else:
             cumulative = chances.cumsum(axis=1)
             following = (cumulative > rng.random((len(points), 1)) * cumulative[:, -1:]).argmax(axis=1)
-        waits = ~chances.any(axis=1)
+        waits = chances.sum(axis=1) == 0
         return np.where(waits, codes, following), waits
 
     @cached_property

@@ -119,7 +119,7 @@ class PathSampler:
             departure, is_first = states[segment.start], segment.start == self._start
             guide = self._guides.get((segment.number, segment.backward))
             if is_first:
-                labels = guide.labels_at_start(departure.cells, codes) if guide else ones
+                labels = guide.labels_at_start(departure.cells, codes) if guide else np.zeros(len(cells), int)
             path, labels = self._solve(segment, departure.cells, labels, rng)
             own = growth if is_first and not segment.backward else None
             factors = (

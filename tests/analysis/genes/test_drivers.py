@@ -142,7 +142,7 @@ def test_the_order_of_a_cascade_is_recovered():
     ).all()
     assert ranking.groupby("fate").tail(5)["onset"].isna().all()
 
-    own = known.query("fate == 'skin'")
+    own = known.query("fate == 'skin' and rank <= 30")
     figure = gsbcli.pl.cascade(ranking, gsbcli.driver_trends(fates, cells, own), fate="skin")
     assert [text.get_text() for text in figure.axes[0].texts] == list(own.sort_values("onset")["gene"])
 

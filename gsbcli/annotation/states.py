@@ -16,7 +16,6 @@ from gsbcli.io.embeddings import coordinates_of
 from gsbcli.log import note_choice, silenced
 from gsbcli.neighbours import nearest_rows, subsample
 
-CELL_STATE = "gsb_cell_state"
 _CELLS_CLUSTERED, _CELLS_SCORED, _CELLS_OF_A_STATE = 10_000, 2000, 25
 _FEWEST_STATES, _CHOICES = 8, 6
 _SMALLEST = 0.005  # of the cells; fewer are outliers, and no state
@@ -28,7 +27,10 @@ _LIKE_LABELS = r"(?i)cell.?type|annot|cluster|leiden|louvain|ident$"
 def label_cells(cells: ad.AnnData, recorded: str | None, may_find: bool, seed: int) -> None:
     """Name the labels of preprocessed cells: those that the input `recorded`, its annotation, or states."""
     # States are of the embedding that they were found in, and this is a new one.
-    known = [recorded] * (recorded != CELL_STATE or not may_find) + [keys.BRANCH, keys.CLUSTER] * may_find
+    known = [recorded] * (recorded != keys.CELL_STATE or not may_find) + [
+        keys.BRANCH,
+        keys.CLUSTER,
+    ] * may_find
     if key := next((key for key in known if key in cells.obs and cells.obs[key].notna().any()), None):
         note_choice(f"The labels are those of {key!r}. `label_key=` names others.")
         add_details(cells, label_key=key)
@@ -38,8 +40,8 @@ def label_cells(cells: ad.AnnData, recorded: str | None, may_find: bool, seed: i
             coordinates = coordinates_of(cells, str(details.use_rep), details.n_dims, used=False)
         states = find_states(cells, coordinates, cells.obs[keys.TIME].to_numpy(float), seed)
         own = [key for key in cells.obs if re.search(_LIKE_LABELS, str(key))]
-        cells.obs[CELL_STATE] = states
-        add_details(cells, label_key=CELL_STATE)
+        cells.obs[keys.CELL_STATE] = states
+        add_details(cells, label_key=keys.CELL_STATE)
         note_choice(
             f"No labels were named, so gsb found {len(states.categories)} cell states: "
             f"{listing(states.categories, 13)}. `label_key=` takes your own"

@@ -23,6 +23,7 @@ ARMS = "gsb_arms"
 
 # obs
 TIME = "gsb_time"
+CELL_STATE = "gsb_cell_state"
 INPUT = "gsb_input"
 CONDITION = "gsb_condition"
 REPLICATE = "gsb_replicate"

@@ -16,7 +16,7 @@ from gsbcli.pl.tables import Table, by_condition, read_table
 
 BAND_COLUMNS = ("gene", "time", "mean", "low", "high", "n_cells")
 _GENES, _MOST_PANELS, _COLUMNS_OF_PANELS = 12, 24, 4
-_FEWEST_CELLS = 3  # with fewer, a point is hollow and has no band, which would dwarf the others
+FEWEST_CELLS = 3  # with fewer, a point is hollow and has no band, which would dwarf the others
 
 
 def group_column(table: pd.DataFrame) -> str | None:
@@ -93,7 +93,7 @@ def _draw_line(axes: Axes, rows: pd.DataFrame, colour: str, stands_out: bool) ->
     if not stands_out:
         axes.plot(rows["time"], rows["mean"], color=colour, linewidth=0.6, zorder=1)
         return
-    is_firm = rows["n_cells"] >= _FEWEST_CELLS
+    is_firm = rows["n_cells"] >= FEWEST_CELLS
     firm = rows[is_firm]
     axes.fill_between(firm["time"], firm["low"], firm["high"], color=colour, alpha=0.18, linewidth=0)
     if len(firm) == 1:

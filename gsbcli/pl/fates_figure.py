@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 
+from gsbcli.analysis.genes.ancestry import OtherCells
 from gsbcli.data import keys
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.details import FatesDetails
@@ -38,6 +39,7 @@ class Fates:
     weights: np.ndarray
     shares: pd.Series  # the mean probability, by name
     details: FatesDetails
+    others: OtherCells | None  # the later cells, which files of formats 1 and 2 lack
 
     @property
     def word(self) -> str:
@@ -52,7 +54,8 @@ def _of_arm(result: ad.AnnData) -> Fates:
     details, values = fates_details(result), np.asarray(result.obsm[keys.FATES])
     weights = result.obs[keys.WEIGHT].to_numpy()
     shares = pd.Series(weights @ values / max(weights.sum(), 1e-300), details.labels)
-    return Fates(rows_as_course(result), values, weights, shares, details)
+    others = OtherCells(**stored) if (stored := result.uns.get(keys.ANCESTRY)) else None
+    return Fates(rows_as_course(result), values, weights, shares, details, others)
 
 
 def reached(arms: Mapping[Condition, Fates]) -> list[str]:

@@ -1,6 +1,7 @@
 """The lineage graph, as a tree along the time axis."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,17 @@ from matplotlib.transforms import ScaledTranslation
 
 from gsbcli.data import keys
 from gsbcli.data.details import details_in
-from gsbcli.data.lineage import FIRM_SUPPORT
+from gsbcli.data.lineage import FIRM_SUPPORT, edges_in
 from gsbcli.errors import UsageError, listing
+from gsbcli.io.artifacts.folder import USUAL_NAMES
 from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.pl.palette import Palette, users_colours
-from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.sources import Source, documented, open_data
+from gsbcli.pl.panels import PAGE_WIDTH, Panels, Target
+from gsbcli.pl.sources import Source, documented, in_folder, open_data
 from gsbcli.pl.style import FAINT, INK, SOFT, percent, short, spaced, styled, text_inches
 
 Edge = Mapping[str, Any]
-_ROW, _LEAST_ROW, _USUAL_HEIGHT = 0.42, 0.15, 6.0  # inches
+_ROW, _LEAST_ROW = 0.42, 0.15  # inches
 _BAND = 0.42  # half the height of the widest band, in rows
 _MOST_TICKS = 10
 _DOUBTFUL = (0, (3, 2))
@@ -42,7 +44,7 @@ def lineage(
     Parameters
     ----------
     lineage
-        From `gsbcli.lineage`, or its YAML file, which you may have edited.
+        From `gsbcli.lineage`, or its YAML file, which you may have edited, or a run's folder.
     {shared}
 
     Returns
@@ -54,30 +56,37 @@ def lineage(
     >>> gsbcli.pl.lineage(gsbcli.lineage(cells), data=cells).savefig("lineage.pdf")
     """
     if isinstance(lineage, str | PathLike):
-        lineage = read_artifact(Path(lineage), ("lineage",))
+        if data is None and (cells_file := Path(lineage, USUAL_NAMES["cells"])).is_file():
+            data = cells_file
+        lineage = read_artifact(Path(in_folder(lineage, "lineage")), ("lineage",))
     if not isinstance(lineage, Mapping) or not {"edges", "times", "n_cells"} <= set(lineage):
         raise UsageError("Expected the result of `gsbcli.lineage`, or the path of its YAML file.")
     details, cells = details_in(lineage.get(keys.RECORD, {})), open_data(data)
     colours = users_colours([cells and cells.adata], [details.label_key])
     with styled(ax):
-        return draw_lineage(lineage, colours, details.time_key, ax)
+        return draw_lineage(checked_lineage(lineage), colours, details.time_key, ax)
 
 
 def draw_lineage(
-    content: Mapping[str, Any], colours: Mapping[str, str], time_key: str | None = None, ax: Target = None
+    content: Mapping[str, Any],
+    colours: Mapping[str, str],
+    time_key: str | None = None,
+    ax: Target = None,
+    room: tuple[float, float] = (PAGE_WIDTH, 7.0),
 ) -> Figure:
+    """A new figure keeps within `room`, in inches, unless its labels are too many for that height."""
     names, times = list(map(str, content["n_cells"])), np.array(content["times"], float)
     counts = np.array(list(content["n_cells"].values()), float)
     shares = dict(zip(names, counts / counts.sum(axis=0), strict=True))
-    edges = _edges(content["edges"] or [], names)
+    edges, orphans = content["edges"], content["no_sampled_ancestor"]
     rows = {name: row for row, name in enumerate(_tree_order(edges, shares))}
     palette = Palette(names, {name: float(own.sum()) for name, own in shares.items()}, colours)
-    row_inches = float(np.clip(_USUAL_HEIGHT / len(rows), _LEAST_ROW, _ROW))
-    size = float(np.clip(0.75 * len(times), 3.6, 6)), row_inches * (len(rows) + 0.2)
+    right = 0.1 + 1.1 * max(text_inches(short(name, 36)) for name in rows)
+    row_inches = float(np.clip((room[1] - 1.1) / len(rows), _LEAST_ROW, _ROW))
+    size = max(min(0.75 * len(times), room[0] - right - 0.4), 3.4), row_inches * (len(rows) + 0.2)
     panels = Panels(1, ax, size, left=0.25, below=0.95, above=0.1)
     axes, widest = panels.axes[0], max(own.max() for own in shares.values())
-    parents, children = ({edge[end] for edge in edges} for end in ("from", "to"))
-    orphans = set(map(str, content.get("no_sampled_ancestor") or [])) - children
+    parents = {edge["from"] for edge in edges}
     for name, row in rows.items():
         _draw_band(axes, times, shares[name] / widest, row, palette[name])
         if name in orphans:
@@ -97,21 +106,38 @@ def draw_lineage(
     axes.spines["left"].set_visible(False)
     axes.grid(color=FAINT, linewidth=0.5)
     axes.set_axisbelow(True)
-    panels.widen(0.1 + 1.1 * max(text_inches(short(name, 36)) for name in rows))
+    panels.widen(right)
     _draw_key(axes, edges, bool(orphans), widest)
     return panels.figure
 
 
-def _edges(given: Sequence[Edge], names: list[str]) -> list[Edge]:
-    """The file may have been edited."""
-    if not all(isinstance(edge, Mapping) and {"from", "to"} <= set(edge) for edge in given):
-        raise UsageError("Each of the lineage's `edges` needs a `from` and a `to`.")
-    edges: list[Edge] = [{**edge, "from": str(edge["from"]), "to": str(edge["to"])} for edge in given]
-    if unknown := sorted({edge[end] for edge in edges for end in ("from", "to")} - set(names)):
+def checked_lineage(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The file may have been edited. Its edges become mappings that name labels, as text."""
+    if not {"edges", "times", "n_cells"} <= set(content):
+        raise UsageError("A lineage needs its `edges`, `times` and `n_cells` to be drawn.")
+    try:
+        pairs = edges_in(content)
+    except ValueError as error:
+        raise UsageError(f"This is not a lineage: {error}.") from error
+    names = list(map(str, content["n_cells"]))
+    if unknown := sorted({name for pair in pairs for name in pair} - set(names)):
         raise UsageError(
             f"The lineage's edges name {listing(unknown)}, but its labels are {listing(names, 30)}."
         )
-    return edges
+    edges = [
+        {
+            key: value
+            for key, value in (edge.items() if isinstance(edge, Mapping) else ())
+            if isinstance(value, Real)
+        }
+        | {"from": parent, "to": child}
+        for edge, (parent, child) in zip(content["edges"] or [], pairs, strict=True)
+    ]
+    orphans = set(map(str, content.get("no_sampled_ancestor") or [])) - {child for _, child in pairs}
+    return dict(content) | {
+        "edges": edges,
+        "no_sampled_ancestor": [name for name in names if name in orphans],
+    }
 
 
 def _tree_order(edges: Sequence[Edge], shares: Mapping[str, np.ndarray]) -> list[str]:

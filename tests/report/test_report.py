@@ -1,6 +1,7 @@
-"""`gsb report`, read as text and opened in a browser."""
+"""`gsb report`, read as text."""
 
 import base64
+import json
 import os
 import re
 import shutil
@@ -10,7 +11,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import anndata as ad
-import matplotlib.image
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,14 +18,12 @@ import yaml
 
 from gsbcli.io.artifacts.folder import read_folder
 from gsbcli.io.artifacts.text_files import write_artifact
-
-LABELS = ["<b>T & NK</b>", "</script>", "$x^2$", "_hidden", "=1+1"]
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+from gsbcli.report.parts import recorded
 
 
 def figures_of(page):
     """The texts in each figure, by its name."""
-    found = re.findall(r'data-name="(\w+)">\s*<img src="data:image/svg\+xml;base64,([^"]+)"', page)
+    found = re.findall(r'data-name="(\w+)">\s*<div[^>]*><img src="data:image/svg\+xml;base64,([^"]+)"', page)
     trees = {name: ElementTree.fromstring(base64.b64decode(svg)) for name, svg in found}
     return {name: [node.text for node in tree.findall(".//{*}text")] for name, tree in trees.items()}
 
@@ -44,21 +42,6 @@ def embedded(path, n_times, n_cells, n_dims, labels=None):
     return path
 
 
-@pytest.fixture(scope="module")
-def finished(gsb, tmp_path_factory):
-    """A run whose labels and genes look like markup, and what it printed."""
-    folder, rng = tmp_path_factory.mktemp("report"), np.random.default_rng(0)
-    times, kinds = np.repeat([0.0, 1.0, 2.0], 100), np.tile(np.arange(5), 60)
-    rates = np.full((300, 30), 10.0)
-    rates[np.arange(300), kinds] += 60
-    rates[:, 5:15] *= np.exp(times - 1)[:, None]
-    obs = pd.DataFrame({"day": times, "kind": np.array(LABELS)[kinds]}, index=map(str, range(300)))
-    var = pd.DataFrame(index=["_a", "$b$", "=c", "NA", "<i>e", *(f"g{n}" for n in range(25))])
-    ad.AnnData(rng.poisson(rates).astype("float32"), obs, var).write_h5ad(folder / "counts.h5ad")
-    flags = ["--time-key", "day", "--label-key", "kind", "--trainer", "none", "--noise", 0.2]
-    return folder / "run", gsb("run", folder / "counts.h5ad", *flags, "-o", folder / "run")
-
-
 @pytest.fixture
 def page(finished):
     return (finished[0] / "report.html").read_text(encoding="utf-8")
@@ -69,78 +52,72 @@ def test_run_writes_the_report_and_prints_only_the_folder(finished, page):
     assert outcome.out == f"{folder}\n"
     assert str(folder / "report.html") in outcome.err
     assert list(figures_of(page)) == [
-        *("likeliest_fates", "fates", "fates_by_label", "transitions", "drivers", "trends"),
-        *("populations", "flow", "paths", "composition", "distances", "quality_control"),
+        *("lineage", "transitions", "likeliest_fates", "fates_by_label", "drivers", "cascade"),
+        *("flow", "paths", "composition", "distances", "quality_control"),
     ]
 
 
-def test_it_opens_with_the_verdict_of_the_validation(finished, page):
+def test_the_verdict_is_in_plain_words_and_its_margin_is_shown(finished, page):
     (entry,) = yaml.safe_load((finished[0] / "validation.yaml").read_text())["times"]
-    assert re.findall(r'<section id="(\w+)"', page)[0] == "verdict"
-    assert entry["verdict"][1:] in section_of(page, "verdict")
-    assert "assume noise 0.2" in section_of(page, "verdict")
+    ours = entry["at_control_size"]["energy"]
+    theirs = min(entry["controls"][name]["energy"] for name in ("previous_snapshot", "next_snapshot"))
+    opening = section_of(page, "verdict")
+    assert f"It was {1 - ours / theirs:.0%} closer. This does not test the fates." in opening
+    assert not re.search("W1|coupling|Gaussian|noise", opening)
+    cells = re.findall(r"<td[^>]*>(.*?)</td>", section_of(page, "accuracy"))
+    assert cells[:5] == ["1", "energy", *(f"{value:.3g}" for value in (ours, theirs, theirs - ours))]
+    assert (cells[6] == "yes") == (float(cells[4]) > float(cells[5]))
+    assert cells[7] == entry["verdict"]
 
 
-def test_labels_and_genes_stay_text_in_figures(page):
+def test_the_methods_name_what_was_used_and_nothing_else(page, treated):
+    methods = section_of(page, "methods")
+    for words in ("Of 300 cells", "Brownian reference, noise 0.2", "with no further training", "AISTATS"):
+        assert words in methods
+    assert not re.search("matching|likelihood|Harmony|Conditions", methods)
+    other = section_of((treated / "report.html").read_text(encoding="utf-8"), "methods")
+    assert "compared with WT" in other and "3 edges between 4 cell labels was inferred" in other
+    assert "were left out and predicted" in methods and "were left out and predicted" not in other
+
+
+def test_top_genes_are_in_the_order_of_their_points_and_no_q_value_is_zero(gsb, finished, tmp_path):
+    table = pd.read_csv(finished[0] / "drivers.csv", keep_default_na=False).head(3)
+    table = table.assign(gene=["b", "a", "c"], correlation=[0.5, 0.9, 0.1], q_value=[0, 1e-9, 0.5])
+    table.to_csv(tmp_path / "drivers.csv", index=False)
+    page = report_of(gsb, tmp_path)[0]
+    assert [text for text in figures_of(page)["drivers"] if text in "abc"] == ["a", "b", "c"]
+    assert re.findall(r"<td>([^<]*)</td></tr>", section_of(page, "drivers")) == [
+        "1e-09",
+        "&lt; 1e-300",
+        "0.5",
+    ]
+
+
+def test_recorded_warnings_speak_of_flags():
+    assert recorded("Give `terminal=`, or `start=2` to `gsbcli.fates`.") == (
+        "Give `--terminal`, or `--from 2` to `gsb fates`."
+    )
+
+
+def test_an_edited_graph_is_drawn_as_the_users_and_a_broken_one_is_left_out(gsb, treated, tmp_path):
+    text = (treated / "lineage.yaml").read_text()
+    (tmp_path / "lineage.yaml").write_text(text.replace("edges:\n", "edges:\n- [skin, muscle]\n", 1))
+    shutil.copy(treated / "fates.h5ad", tmp_path)
+    page = report_of(gsb, tmp_path)[0]
+    assert "your own" in section_of(page, "verdict")
+    assert "The fates followed another lineage graph" in page
+    (tmp_path / "fates.h5ad").unlink()
+    (tmp_path / "lineage.yaml").write_text(text.replace("to: skin", "to: bone"))
+    page, printed = report_of(gsb, tmp_path)
+    assert "lineage.yaml is left out" in printed and "lineage" not in figures_of(page)
+
+
+def test_labels_and_genes_stay_text_in_figures(page, labels):
     figures = figures_of(page)
-    for name in ("populations", "paths", "composition", "transitions", "fates_by_label", "drivers", "trends"):
-        assert set(LABELS) <= set(figures[name]), name
-    for name in ("drivers", "trends"):
+    for name in ("lineage", "paths", "composition", "transitions", "fates_by_label", "drivers", "cascade"):
+        assert set(labels) <= set(figures[name]), name
+    for name in ("drivers",):
         assert {"_a", "$b$", "=c", "NA", "<i>e"} <= set(figures[name]), name
-
-
-@pytest.fixture
-def tab(finished):
-    """The page in Chromium. It must log no error and ask for nothing."""
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on the PATH")
-    address, problems = (finished[0] / "report.html").as_uri(), []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=OFFLINE)
-        tab = browser.new_context(offline=True).new_page()
-        tab.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
-        tab.on("pageerror", lambda error: problems.append(error))
-        local = (address, "data:", "blob:")
-        tab.on("request", lambda call: None if call.url.startswith(local) else problems.append(call.url))
-        tab.goto(address)
-        yield tab
-        browser.close()
-    assert not problems
-
-
-def test_the_page_works_in_a_browser(tab, tmp_path):
-    assert tab.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
-    assert tab.locator("b, i").count() == 0
-    assert set(LABELS) <= set(tab.locator("#only option").all_text_contents())
-    assert set(LABELS) <= set(tab.locator("#drivers td").all_text_contents())
-
-    def cells_drawn():  # below the titles, which name the time
-        pixels = "stage.getContext('2d').getImageData(0, 80, stage.width, 700).data"
-        return tab.evaluate(f"{pixels}.reduce((hash, value) => (hash * 31 + value) | 0)")
-
-    views = [cells_drawn()]
-    tab.locator("#time").press("End")
-    views.append(cells_drawn())
-    assert tab.locator("#now").text_content() == "time 2"
-    tab.locator("#only").select_option(label="</script>")
-    views.append(cells_drawn())
-    tab.locator("#up").select_option(label="PC 3")
-    assert len({*views, cells_drawn()}) == 4
-
-    def saved(selector):
-        with tab.expect_download() as download:
-            tab.locator(selector).last.click()
-        download.value.save_as(path := tmp_path / download.value.suggested_filename)
-        return path
-
-    svg = saved("#paths [data-save=svg]")
-    assert svg.name == "paths.svg"
-    assert "$x^2$" in ElementTree.parse(svg).getroot().itertext()
-    for selector in ("#paths [data-save=png]", "#save-view"):
-        image = matplotlib.image.imread(saved(selector))
-        assert image.shape[1] > 2000
-        assert image[::8, ::8, :3].std() > 0.03
 
 
 def test_without_validation_it_says_that_every_time_was_seen(finished, tmp_path):
@@ -168,10 +145,11 @@ def test_single_commands_in_one_dimension_with_another_models_results(gsb, finis
     outcome = gsb("report", tmp_path, "-o", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert outcome.err.count("comes from another model") == 4
-    assert "predicts the left-out time better" in section_of(page, "verdict")
-    assert list(figures_of(page)) == ["populations", "flow", "paths", "distances", "training"]
-    assert "time 1 (left out)" in figures_of(page)["populations"]
-    assert "not in the model file" not in figures_of(page)["populations"]
+    assert "before or after in 1 of 1" in section_of(page, "verdict")
+    assert list(figures_of(page)) == ["flow", "paths", "distances", "training"]
+    explorer = json.loads(re.search('id="viewer-data".*?>(.*?)</script>', page)[1])
+    assert [explorer["times"][at] for at in explorer["heldOut"]] == [1]
+    assert explorer["heldOut"][0] in explorer["clouds"]["observed"]["time"]
     assert "--label-key" in section_of(page, "composition")
 
 
@@ -210,13 +188,13 @@ def test_fates_that_fail_on_clones_are_the_first_thing_said(gsb, finished, tmp_p
     for comparison, fails in (("worse than", True), ("better than", False)):
         verdict = {"brier": 0.9, "control_brier": 0.7, "verdict": f"fates are {comparison} the composition"}
         write_artifact(content | {"clones": clones | verdict}, tmp_path / "validation.yaml")
-        headline = re.search("<h2>(.*?)</h2>", report_of(gsb, tmp_path)[0])[1]
+        headline = re.search("<p>(.*?)</p>", section_of(report_of(gsb, tmp_path)[0], "verdict"))[1]
         assert ("the fates do not beat" in headline) == fails
 
 
 def test_a_folder_of_the_first_release_gives_a_report(gsb, tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/format_1", tmp_path / "old")
-    assert {"fates", "transitions", "flow", "paths", "distances"} <= set(
+    assert {"likeliest_fates", "transitions", "flow", "paths", "distances"} <= set(
         figures_of(report_of(gsb, folder)[0])
     )
 
@@ -227,9 +205,9 @@ def test_many_times_and_huge_labels_make_a_small_page(gsb, tmp_path):
     gsb("fit", cells, "--time-key", "day", "--label-key", "kind", "--trainer", "none", "-o", model)
     gsb("report", tmp_path, "-o", tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 3e6  # the labels alone are 10 MB
-    texts = figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["populations"]
+    texts = figures_of((tmp_path / "r.html").read_text(encoding="utf-8"))["composition"]
     assert sum(text.startswith("long") for text in texts) <= 20
-    assert re.fullmatch(r"1\d\d other labels", texts[-1])  # those among the cells that are drawn
+    assert re.fullmatch(r"1\d\d other labels", texts[-1])
 
 
 def test_wrong_calls_are_explained(gsb, finished, tmp_path):

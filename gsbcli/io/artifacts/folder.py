@@ -225,7 +225,7 @@ def _read(path: Path) -> ResultFile | None:
         record = read_record(path)
         check_record(record, (), str(path))
         return ResultFile(path, record) if record.get("kind") else None
-    if path.suffix in (".yaml", ".yml") and kind_of_yaml(path) in ("metrics", "validation"):
+    if path.suffix in (".yaml", ".yml") and kind_of_yaml(path) in ("metrics", "validation", "lineage"):
         content = read_artifact(path)
         return ResultFile(path, content[keys.RECORD], content)
     if path.suffix == ".csv":

@@ -1,4 +1,4 @@
-// Save any figure as a file.
+// What the page does outside the explorer: saving figures, printing, and copying the methods.
 "use strict";
 const PRINT_SCALE = 4; // 384 dots an inch
 
@@ -28,3 +28,27 @@ for (const button of document.querySelectorAll("[data-save]")) {
     else savePng(figure.dataset.name, width, height, (pen) => pen.drawImage(image, 0, 0, width, height));
   });
 }
+
+// A browser prints a closed table as its title alone.
+let openedToPrint = [];
+addEventListener("beforeprint", () => {
+  openedToPrint = [...document.querySelectorAll("details:not([open])")];
+  for (const details of openedToPrint) details.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const details of openedToPrint) details.open = false;
+});
+
+// A figure keeps its text legible in a narrow window, and says so if it must then be scrolled.
+const clipping = new ResizeObserver((changes) => {
+  for (const { target } of changes) {
+    const isCut = target.scrollWidth > target.clientWidth + 1 || target.scrollHeight > target.clientHeight + 1;
+    target.parentElement.classList.toggle("cut", isCut);
+  }
+});
+for (const frame of document.querySelectorAll(".scroll")) clipping.observe(frame);
+
+document.getElementById("copy")?.addEventListener("click", () => {
+  getSelection().selectAllChildren(document.getElementById("paragraph"));
+  navigator.clipboard?.writeText(String(getSelection())).catch(() => {}); // the text stays selected
+});

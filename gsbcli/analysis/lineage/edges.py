@@ -19,6 +19,7 @@ _STANDS_OUT = 0.5  # in squared distance; in a tree of equal steps, a parent is 
 _GIVES_WAY = 0.25  # of its share
 _NEARLY_ALL = 0.8
 _OUTLASTS = 5
+_OUT_OF_REACH = 16  # in squared distance: four times as far as the children that a label touches
 
 
 def find_edges(evidence: Evidence) -> np.ndarray:
@@ -71,6 +72,9 @@ def _adopt_new_labels(edges: np.ndarray, evidence: Evidence, earlier: np.ndarray
         parent = np.where(earlier[:, child], gaps, np.inf).argmin()
         time, gap, kin = intervals[parent], gaps[parent], families == families[parent]
         if not (earlier[parent, child] and np.isfinite(gap)):
+            continue
+        own_steps = evidence.gaps[time, parent, edges[parent] & (evidence.contact[parent] >= TOUCHING)]
+        if own_steps.size and gap > _OUT_OF_REACH * own_steps.max():  # those explain why it gives way
             continue
         rival = evidence.gaps[time, ~kin & (evidence.established <= time), child].min(initial=np.inf)
         own = shares[:, parent]

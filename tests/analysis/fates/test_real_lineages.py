@@ -6,6 +6,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import gsbcli
 
@@ -28,6 +29,22 @@ def test_the_worms_cells_keep_to_their_lineage(worm, terminal, least):
     table = fates.obsm["gsb_fates"]
     allowed = [table.columns.isin(DESCENDANTS.get(label, [label])) for label in fates.obs["gsb_label"]]
     assert (table.to_numpy() * allowed).sum(axis=1).mean() > least
+
+
+@pytest.mark.parametrize(
+    ("name", "least"), [("liver", 0.95), ("guo", 0.99), ("spinal_injury", 0.88), ("gastrulation_blood", 0.98)]
+)
+def test_cells_of_other_tissues_become_what_they_can(real_data, name, least):
+    known = yaml.safe_load((real_data / "can_become.yaml").read_text())[name]
+    cells = ad.read_h5ad(real_data / f"{name}.h5ad")
+    fates = gsbcli.fates(cells, start="all", time_key="time", label_key="cell_type")
+    table, obs = fates.obsm["gsb_fates"], fates.obs
+    allowed = {
+        label: table.columns.isin([label, *known.get(label, [])]) for label in obs["gsb_label"].unique()
+    }
+    assert (table.to_numpy() * [allowed[label] for label in obs["gsb_label"]]).sum(axis=1).mean() > least
+    if name == "gastrulation_blood":
+        assert table.loc[(obs["gsb_label"] == "Haem") & (obs["gsb_time"] <= 7.25), "Ery"].mean() > 0.6
 
 
 def test_a_neuron_that_the_last_snapshot_missed_stays_a_fate_and_is_pointed_out(worm):

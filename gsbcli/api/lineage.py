@@ -13,6 +13,7 @@ from gsbcli.api.printing import LineageContent
 from gsbcli.api.session import session
 from gsbcli.config.loading import ConfigSource
 from gsbcli.data import keys
+from gsbcli.data.names import labels_named
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.record import make_record
 from gsbcli.io.cells import check_snapshots
@@ -79,7 +80,7 @@ def lineage(
             )
         course = pooled([arm.course for arm in experiment.arms.values()])
         check_snapshots(course)
-        terminal_codes(asked.terminal, course.label_names)
+        terminal_codes(terminal := labels_named(asked.terminal, course.label_names), course.label_names)
         if len(set(course.times[course.label_codes < len(course.label_names)])) < 2:
             raise UsageError("A lineage graph needs labelled cells at two or more times. Check `label_key=`.")
         sections = {
@@ -90,6 +91,4 @@ def lineage(
         record = make_record(
             "lineage", settings.seed, sections, use_rep=course.rep, n_dims=course.n_dims, **read
         )
-        return LineageContent(
-            describe_lineage(course, graph.ending_at(asked.terminal)) | {keys.RECORD: record}
-        )
+        return LineageContent(describe_lineage(course, graph.ending_at(terminal)) | {keys.RECORD: record})

@@ -4,6 +4,7 @@ import ctypes
 import gc
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -52,6 +53,11 @@ def commas(text: str) -> list[str]:
 
 def all_commas(texts: list[str]) -> list[str]:
     return [part for text in texts for part in commas(text)]
+
+
+def label_lists(texts: list[str]) -> list[str]:
+    """A comma before a space may be part of a label. `labels_named` settles that, given the labels."""
+    return [part.strip() for text in texts for part in re.split(r",(?!\s)", text)]
 
 
 def pairs(texts: list[str]) -> dict[str, str]:

@@ -33,7 +33,9 @@ def labels_named(texts: Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
     def parts_of(text: str) -> tuple[str, ...]:
         return tuple(part.strip() for part in text.split(","))
 
-    labels, found = set(known), []
+    labels, found, texts = set(known), [], list(texts)
+    if not labels.issuperset(texts):  # a flag's value may have been cut inside a label
+        texts = [",".join(texts)]
     by_parts = {parts_of(label): label for label in sorted(labels)}
     for text in texts:
         parts = () if text in labels else parts_of(text)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from gsbcli.data.course import TimeCourse, fingerprint
+from gsbcli.data.names import labels_named
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.parallel import in_threads
 from gsbcli.progress import track
@@ -175,6 +176,7 @@ def couple(
     threads: int | None = None,
 ) -> Couplings:
     """Cells keep to `course.lineage`. An interval is solved when first asked, or by `Couplings.solve`."""
+    terminal = labels_named(terminal, course.label_names)
     is_terminal = terminal_codes(terminal, course.label_names)
     lineage = course.lineage and course.lineage.ending_at(terminal)
     chosen, level = choose_proportions(proportions, lineage), noise or usual_noise(course.n_dims)

@@ -76,6 +76,17 @@ def test_a_label_may_hold_a_comma(texts, expected):
     assert list(labels_named(texts, ["A", "B", "A,B", "CD4-positive, alpha-beta T cell"])) == expected
 
 
+@pytest.mark.parametrize("name", ["CD4-positive, alpha-beta T cell", "T,NK"])
+def test_the_terminal_flag_takes_a_label_with_a_comma(gsb, course, saved, tmp_path, name):
+    points, kinds = np.random.default_rng(0).normal(size=(2, 60, 2)), np.tile([name, "B", "C"], 40)
+    cells, flags = saved(course(dict(enumerate(points)), kind=kinds)), ["--label-key", "kind", "--terminal"]
+    for given in (f"{name},B", f"B, {name}"):
+        gsb("fates", cells, *flags, given, "--proportions", "trusted", "-o", tmp_path / "fates.h5ad")
+        fates = gsbcli.load(tmp_path / "fates.h5ad").obsm["gsb_fates"]
+        assert fates[name][::3].min() == fates["B"][1::3].min() == pytest.approx(1)
+        assert fates["C"][2::3].max() < 1
+
+
 def test_one_threads_silence_is_its_own():
     with warnings.catch_warnings(record=True, action="always") as caught, only_gsb_warnings():
         warnings.warn("muted", stacklevel=1)

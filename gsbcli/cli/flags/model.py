@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gsbcli.cli.command import Flag, all_commas
+from gsbcli.cli.command import Flag, all_commas, label_lists
 from gsbcli.cli.flags.inputs import (
     CONDITION_KEY,
     LABEL_KEY,
@@ -89,7 +89,7 @@ FATE_NOISE = Flag(
     "X",
 )
 TERMINAL = Flag(
-    "--terminal", "fates.terminal", list[str], "Labels whose cells stay what they are.", "A,B", all_commas
+    "--terminal", "fates.terminal", list[str], "Labels whose cells stay what they are.", "A,B", label_lists
 )
 LINEAGE = Flag(
     "--lineage",

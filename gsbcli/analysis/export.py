@@ -141,6 +141,12 @@ def _velocity_key(embedding: str) -> str:
 
 def _carried_over(cells: np.ndarray, drift: np.ndarray, picture: np.ndarray, seed: int) -> np.ndarray:
     """Velocities in a picture such as a UMAP: toward the neighbours that lie along the drift."""
+    placed = np.isfinite(picture).all(axis=1)
+    if not placed.all():  # a cell that has no place there spoils no other's arrow
+        arrows = np.full(picture.shape, np.nan)
+        if placed.any():
+            arrows[placed] = _carried_over(cells[placed], drift[placed], picture[placed], seed)
+        return arrows
     nearest, parts = Neighbours(cells, np.arange(len(cells)), seed, count=30), []
     for rows in chunks(len(cells)):
         around = nearest.around(cells[rows])

@@ -198,3 +198,12 @@ def test_a_model_exports_without_its_data(gsb, tmp_path):
 def test_a_folder_with_other_h5ad_files_is_refused(gsb, export):
     gsb.fails("export", export.model, "-o", export.model.parent, says="Give a new folder", code=2)
     assert not list(export.model.parent.glob("coupling*"))
+
+
+def test_a_cell_without_a_place_on_the_map_spoils_no_other_arrow(course):
+    points = np.random.default_rng(0).normal(size=(2, 80, 3))
+    cells = course({0: points[0], 1: points[1] + 1})
+    cells.obsm["X_umap"] = cells.obsm["X_pca"][:, :2].copy()
+    cells.obsm["X_umap"][[3, 90], 0] = np.nan
+    arrows = gsbcli.export(gsbcli.fit(cells, trainer="none"), cells)[0].obsm["velocity_umap"]
+    assert np.flatnonzero(np.isnan(arrows).any(axis=1)).tolist() == [3, 90]

@@ -95,11 +95,11 @@ def test_run_repeats_only_the_steps_that_a_change_touches(gsb, saved, tmp_path):
         return [line[3:] for line in said if line.startswith("== ") and "skipped" not in line]
 
     config = saved(small)
-    assert len(done()) == 11 and done() == []
+    assert len(done()) == 13 and done() == []
     (tmp_path / "metrics.yaml").write_text("cut")
     assert done() == ["evaluate"]
-    everything = ["fit", "moments", "prior", "predict", "evaluate", "fates", "drivers", "report"]
-    assert done("--noise", 1, "--no-validation") == everything
+    everything = ["fit", "moments", "prior", "predict", "evaluate", "lineage", "fates", "drivers", "trends"]
+    assert done("--noise", 1, "--no-validation") == [*everything, "report"]
     assert done("--noise", 1, "--no-validation", "--verbose") == []
     assert not (tmp_path / "validation.yaml").exists() and (tmp_path / "outdated_validation.yaml").exists()
 

@@ -20,6 +20,8 @@ _MARKS = (SIGNATURE, "gsb report</title>", "give this file to `gsb annotate --ma
 _HDF5_SIGNATURE = b"\x89HDF"
 _BYTES_SEARCHED = 2**20
 _TABLE_HEADERS = (
+    b"from,to,time,low,",
+    *(group + b"gene,time,mean,low," for group in (b"", b"fate,", b"label,")),
     b"start,end,from_label,",
     b"fate,gene,correlation,",
     b"fate,gene,time_",

@@ -61,7 +61,7 @@ def cascade(
             raise UsageError("A cascade needs the `trends=` too. `gsbcli.driver_trends` makes them.")
         trends = sibling_path(Path(in_folder(drivers, "drivers")), "trends")
     table = cascade_rows(
-        drivers, trends, [] if genes is None else [genes] if isinstance(genes, str) else genes
+        drivers, trends, [] if genes is None else [genes] if isinstance(genes, str) else list(genes)
     )
     with styled(ax):
         return draw_cascade(asked_panels(table, fate, condition), ax)
@@ -98,6 +98,9 @@ def draw_cascade(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:
         lowest = curves.min(axis=1)
         curves = curves - np.where(np.isclose(rows["onset"], times[0]), lowest.clip(max=0), lowest)[:, None]
         curves /= curves.max(axis=1, keepdims=True).clip(min=1e-12)
+        # Trends stay level where a fate has no cells, and such times are left blank.
+        changes = np.pad(np.diff(curves).any(axis=0), 1)
+        curves[:, ~(changes[1:] | changes[:-1]) & changes.any()] = np.nan
         places = np.arange(len(rows))
         drawn = axes.pcolormesh(times, places, curves, cmap="Blues", vmin=0, vmax=1, rasterized=True)
         axes.scatter(

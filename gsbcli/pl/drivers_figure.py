@@ -190,7 +190,7 @@ def trends(
     >>> trends = gsbcli.driver_trends(fates, cells, gsbcli.drivers(fates, cells))
     >>> gsbcli.pl.trends(trends, genes=cells.var_names[:2]).savefig("trends.pdf")
     """
-    if not genes:
+    if genes is None:
         trends = in_folder(trends, "trends", "drivers")
     if isinstance(trends, str | PathLike) and (beside := sibling_path(Path(trends), "trends")).is_file():
         trends = beside

@@ -96,7 +96,16 @@ def _margins_table(entries: Sequence[Entry]) -> PageTable:
                 yield time, name, *map(float, figures), "yes" if lead.is_clear else "no", verdict
                 verdict = ""
 
-    columns = ("time", "measure", "prediction", "nearer snapshot", "lead", "lead needed", "enough", "verdict")
+    columns = (
+        "time",
+        "measure",
+        "prediction",
+        "snapshot to beat",
+        "lead",
+        "lead needed",
+        "enough",
+        "verdict",
+    )
     arms = {arm: [row for one in own for row in rows(one)] for arm, own in entries_by_arm(entries).items()}
     return arms_table("The margin behind each verdict", columns, arms, is_open=True)
 

@@ -4,7 +4,7 @@ from gsbcli.pl.composition_figure import draw_composition
 from gsbcli.pl.flow_figure import draw_flow
 from gsbcli.pl.paths_figure import draw_paths
 from gsbcli.pl.validation_figure import entries_by_arm
-from gsbcli.report.parts import NEEDS_LABELS, PageSection, arms_table, picture
+from gsbcli.report.parts import NEEDS_LABELS, PageSection, arms_table, joined, picture
 from gsbcli.report.results import Results
 
 _PREDICT = "`gsb fit` and then `gsb predict` add predicted cells and their paths."
@@ -42,6 +42,8 @@ def composition_section(results: Results) -> PageSection:
         section.lead = "The share of each label over time."
         caption = "Shares among the labelled cells."
         caption += " The bars are observed, and the paler bands behind them are predicted." * bool(paths)
+        if newcomers := {name for one in results.models.values() for name in one.details.no_sampled_ancestor}:
+            caption += f" No path leads to {joined(sorted(newcomers), 8)} when they first appear."
         section.pictures.append(picture("composition", draw_composition(data, paths), caption))
     rows = {
         arm: [

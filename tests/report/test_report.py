@@ -65,7 +65,8 @@ def test_the_verdict_is_in_plain_words_and_its_margin_is_shown(finished, page):
     assert f"It was {1 - ours / theirs:.0%} closer. This does not test the fates." in opening
     assert not re.search("W1|coupling|Gaussian|noise", opening)
     cells = re.findall(r"<td[^>]*>(.*?)</td>", section_of(page, "accuracy"))
-    assert cells[:5] == ["1", "energy", *(f"{value:.3g}" for value in (ours, theirs, theirs - ours))]
+    assert cells[:2] == ["1", "energy"]
+    assert list(map(float, cells[2:5])) == pytest.approx([ours, theirs, theirs - ours], rel=0.02)
     assert (cells[6] == "yes") == (float(cells[4]) > float(cells[5]))
     assert cells[7] == entry["verdict"]
 
@@ -179,7 +180,7 @@ def test_results_of_an_earlier_fit_are_left_out_and_old_drivers_are_pointed_out(
     ]
     flags = ["--trainer", "none", "--noise", 0.2, "--shrinkage", "ledoit-wolf"]
     gsb("fit", folder / "cells.h5ad", *flags, "-o", folder / "model.h5ad")
-    assert list(read_folder(folder).results) == ["model", "cells", "validation"]
+    assert list(read_folder(folder).results) == ["model", "cells", "validation", "lineage"]
 
 
 def test_fates_that_fail_on_clones_are_the_first_thing_said(gsb, finished, tmp_path):

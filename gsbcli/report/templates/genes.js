@@ -43,7 +43,9 @@ function drawChart(pen, gene, chart, top, width, { times, unit }) {
   const peak = (one) => Math.max(...one.points.map((point) => point.mean));
   const highest = [...chart.series].sort((a, b) => peak(b) - peak(a)).slice(0, MOST_NAMED_CURVES);
   const named = chart.series.filter((one) => highest.includes(one)), rest = chart.series.filter((one) => !named.includes(one));
-  const [low, high] = [gene.low, gene.high > gene.low ? gene.high : gene.low + 1];
+  // The band of a few cells would dwarf the curves, so bands are cut off at half again the highest mean.
+  const low = gene.low, cut = low + 1.5 * (Math.max(...gene.series.map(peak)) - low);
+  const high = Math.min(gene.high, cut) > low ? Math.min(gene.high, cut) : low + 1;
   const x = (time) => left + ((time - times[0]) / (times.at(-1) - times[0] || 1)) * (right - left);
   const y = (value) => lower - ((value - low) / (high - low)) * (lower - upper);
   const trace = (places) => (pen.beginPath(), places.forEach((place) => pen.lineTo(...place)));
@@ -68,13 +70,17 @@ function drawChart(pen, gene, chart, top, width, { times, unit }) {
   write(pen, unit, -(upper + lower) / 2, 10, { font: "12px", align: "center" });
   pen.restore();
 
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, upper, right - left, lower - upper);
+  pen.clip();
   for (const { points, colour } of named) {
     const banded = points.filter((point) => !Number.isNaN(point.low + point.high));
     trace([...banded.map((p) => [x(p.time), y(p.high)]), ...banded.reverse().map((p) => [x(p.time), y(p.low)])]);
     Object.assign(pen, { fillStyle: colour, globalAlpha: 0.14 });
     pen.fill();
-    pen.globalAlpha = 1;
   }
+  pen.restore();
   for (const one of [...rest, ...named]) {
     const places = one.points.map((point) => [x(point.time), y(point.mean)]), isNamed = named.includes(one);
     Object.assign(pen, { strokeStyle: isNamed ? one.colour : FAINT, lineWidth: isNamed ? 2 : 1 });

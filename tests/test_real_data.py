@@ -34,8 +34,7 @@ def test_left_out_times_of_the_embryoid_bodies(gsb, real_data, tmp_path):
 
 def test_the_worm_runs_to_a_lineage_evaluation(gsb, real_data, saved, tmp_path):
     config = yaml.safe_load((CONFIGS / "worm.yaml").read_text()) | {
-        "fates": {"samples": 2},
-        "predict": {"to": [420]},
+        "predict": {"from": 360, "to": [420], "samples": 4},
     }
     gsb("run", real_data / "worm.h5ad", "--config", saved(config), "--no-validation", "-o", tmp_path)
     (entry,) = yaml.safe_load((tmp_path / "metrics.yaml").read_text())["times"]

@@ -8,6 +8,8 @@ from scipy import sparse
 
 import gsbcli
 
+TRUSTED = {"label_key": "kind", "proportions": "trusted"}  # or the lineage graph would hold the paths
+
 
 @pytest.fixture(scope="module")
 def two(course):
@@ -17,7 +19,7 @@ def two(course):
     return course({0: cells[:600], 2: cells[600:]}, kind=kinds, growth=np.where(grows, 3**0.5, 1))
 
 
-def solver(model):
+def crossing(model):
     moved = gsbcli.predict(model, to=2, samples=4)
     return (
         model.obs["gsb_label"][moved.obs["gsb_source"]].to_numpy(str) != moved.obs["gsb_label"].to_numpy(str)
@@ -25,18 +27,18 @@ def solver(model):
 
 
 def test_paths_cross_only_when_growth_is_ignored(two):
-    assert solver(gsbcli.fit(two, label_key="kind", growth_key="growth")) < 0.05
-    assert solver(gsbcli.fit(two, label_key="kind")) > 0.2
+    assert crossing(gsbcli.fit(two, growth_key="growth", **TRUSTED)) < 0.05
+    assert crossing(gsbcli.fit(two, **TRUSTED)) > 0.2
 
 
 def test_estimated_growth_finds_the_cluster_that_triples(two):
-    model = gsbcli.fit(two, label_key="kind", config={"growth": {"estimate": True}})
+    model = gsbcli.fit(two, estimate_growth=True, **TRUSTED)
     growth = (
         model.obs.query("gsb_time == 0")
         .groupby("gsb_label", observed=True)["gsb_growth"]
         .apply(lambda g: (g**2).mean())
     )
-    assert growth["grows"] / growth["stays"] == pytest.approx(3, rel=0.2) and solver(model) < 0.05
+    assert growth["grows"] / growth["stays"] == pytest.approx(3, rel=0.2) and crossing(model) < 0.05
 
 
 def test_moments_weights_and_metrics_respect_growth(gsb, saved, two, tmp_path):

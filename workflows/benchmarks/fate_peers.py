@@ -1,18 +1,19 @@
 """Fates by moscot, and by CellRank on moscot's couplings. As a script, moscot's on all cells, for timing:
 
-python fate_peers.py CELLS.h5ad FATES.npy
+python fate_peers.py CELLS.h5ad FATES.npy CORRELATIONS.npy
 """
 
 import sys
-from itertools import pairwise
+from itertools import pairwise, product
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 
-CELLS_A_TIME, NEIGHBOURS = 3000, 15
-# ε as a share of the mean cost, and how firmly the later snapshot's shares are matched.
-MOSCOT_SETTINGS = [(epsilon, tau) for tau in (1.0, 0.9) for epsilon in (0.01, 0.05, 0.2)]
+CELLS_A_TIME, NEIGHBOURS = 2000, 15
+# ε as a share of the mean cost, how firmly the later snapshot's shares are matched, and what a change of
+# label costs, in nats.
+MOSCOT_SETTINGS = list(product((0.01, 0.05, 0.2), (1.0, 0.9), (0, 3, 10)))
 
 
 def few_cells(cells, rep, most=CELLS_A_TIME, turns=0):
@@ -27,36 +28,42 @@ def few_cells(cells, rep, most=CELLS_A_TIME, turns=0):
     return ad.AnnData(np.zeros((len(rows), 1), np.float32), obs, obsm={"X_pca": coordinates})
 
 
-def solve_moscot(few, epsilon=0.05, tau=1.0):
+def solve_moscot(few, epsilon=0.05, tau=1.0, label_cost=0):
+    """Labels enter the cost as further coordinates, one for each."""
     from moscot.problems.time import TemporalProblem
 
-    problem = TemporalProblem(few).prepare("time", joint_attr="X_pca")
+    points, labels = few.obsm["X_pca"], pd.get_dummies(few.obs["cell_type"], dtype=np.float32).to_numpy()
+    snapshots = [points[few.obs["time"] == time] for time in few.obs["time"].cat.categories]
+    mean_cost = np.mean(
+        [(a.var(0) + b.var(0) + (a.mean(0) - b.mean(0)) ** 2).sum() for a, b in pairwise(snapshots)]
+    )
+    apart = np.float32(np.sqrt(label_cost * epsilon * mean_cost / 2))
+    few.obsm["X_joint"] = np.hstack([points, apart * labels]) if label_cost else points
+    problem = TemporalProblem(few).prepare("time", joint_attr="X_joint")
     return problem.solve(epsilon=epsilon, tau_b=tau, scale_cost="mean")
 
 
-def moscot_fates(problem, terminal=()):
-    """The last snapshot's labels, pulled back through the couplings. Terminal cells keep their own."""
+def moscot_fates(problem):
+    """The last snapshot's labels, pulled back through the couplings."""
     obs = problem.adata.obs
-    own = pd.get_dummies(obs["cell_type"], dtype=float)
-    fates = own.copy()
+    fates = pd.get_dummies(obs["cell_type"], dtype=float)
     for start, end in reversed(list(pairwise(obs["time"].cat.categories))):
         pulled = np.asarray(problem[start, end].solution.pull(fates[obs["time"] == end].to_numpy()))
         fates[obs["time"] == start] = pulled / pulled.sum(axis=1, keepdims=True).clip(min=1e-30)
-        fates[obs["cell_type"].isin(terminal)] = own
     return fates
 
 
-def cellrank_fates(problem, terminal=()):
+def cellrank_fates(problem):
     """As in CellRank's tutorial. The terminal states are the last snapshot's cells, by their labels."""
     import cellrank
     import scanpy
 
     cellrank.settings.verbosity = 0
     few, obs = problem.adata, problem.adata.obs
-    scanpy.pp.neighbors(few, use_rep="X_pca", transformer="sklearn")
+    scanpy.pp.neighbors(few, use_rep="X_joint", transformer="sklearn")
     kernel = cellrank.kernels.RealTimeKernel.from_moscot(problem)
     kernel.compute_transition_matrix(self_transitions="all", conn_weight=0.2, threshold="auto_local")
-    ended = (obs["time"] == obs["time"].cat.categories[-1]) | obs["cell_type"].isin(terminal)
+    ended = obs["time"] == obs["time"].cat.categories[-1]
     estimator = cellrank.estimators.GPCCA(kernel)
     estimator.set_terminal_states(obs["cell_type"].where(ended).cat.remove_unused_categories())
     estimator.compute_fate_probabilities(use_petsc=False, n_jobs=1, show_progress_bar=False, tol=1e-8)
@@ -82,6 +89,17 @@ def for_all_cells(fates, cells, rep):
     return pd.concat(parts)
 
 
+def _correlations(expression, fates):
+    """(genes, fates): Pearson's, as moscot ranks drivers, but from one sparse product for all fates."""
+    centred = (fates - fates.mean(axis=0)).astype(np.float32)
+    squares = np.bincount(expression.indices, expression.data**2, expression.shape[1])
+    squares -= np.ravel(expression.sum(axis=0)) ** 2 / expression.shape[0]
+    return expression.T @ centred / np.sqrt(np.outer(squares, (centred**2).sum(axis=0)).clip(min=1e-30))
+
+
 if __name__ == "__main__":
-    every = few_cells(ad.read_h5ad(sys.argv[1]), "X_pca", most=np.inf)
-    np.save(sys.argv[2], moscot_fates(solve_moscot(every)).to_numpy())
+    cells = ad.read_h5ad(sys.argv[1], backed="r")
+    cells.obs["gsb_time"] = cells.obs["day"]
+    found = moscot_fates(solve_moscot(few_cells(cells, "X_pca", most=np.inf))).loc[cells.obs_names]
+    np.save(sys.argv[2], fates := found.loc[:, found.any()].to_numpy())
+    np.save(sys.argv[3], _correlations(cells.X[:], fates))

@@ -2,73 +2,80 @@
 
 import subprocess
 from pathlib import Path
-from sys import executable
 
 import numpy as np
 import pandas as pd
 
-from gsbcli.transport.cost import USUAL_NOISE_PER_DIMENSION
 from workflows.benchmarks import fate_peers, lineages
-from workflows.benchmarks.lineages import WORM_TERMINAL, own_lineage, skill, true_fate_error
-from workflows.benchmarks.processes import GSB, machine, side_by_side, timed
+from workflows.benchmarks.lineages import skill
+from workflows.benchmarks.processes import side_by_side
 from workflows.tables import ROOT, SEEDS, publish, results_folder
 
 HERE = Path(__file__).parent
 _COSPAR_CELLS = 4000  # of a snapshot
-# For each course, its columns: the title, the terminal labels, the score, and which end of it is good.
+_FOR_CELLRANK = 0.05, 1.0, 3
+_BETTER_LOW = "simulation: error"
+# For each course, the titles and scores of its columns.
 _COLUMNS = {
-    lineages.worm: [
-        ("worm: own lineage", (), own_lineage, max),
-        ("with terminal labels", WORM_TERMINAL, own_lineage, max),
-    ],
-    lineages.larry: [
-        ("LARRY: skill at day 2", (), lambda fates: skill(fates, 2), max),
-        ("at day 4", (), lambda fates: skill(fates, 4), max),
-    ],
-    lineages.branching: [("simulation: error", (), true_fate_error, min)],
+    lineages.gastrulation: {
+        "gastrulation": lambda fates: lineages.gastrulation().possible(fates),
+        "its early blood": lineages.early_blood,
+    },
+    lineages.worm: {
+        "worm": lambda fates: lineages.worm().possible(fates),
+        "its progenitors": lineages.worm_progenitors,
+    },
+    lineages.spinal_injury: {"spinal injury": lambda fates: lineages.spinal_injury().possible(fates)},
+    lineages.liver: {"liver": lambda fates: lineages.liver().possible(fates)},
+    lineages.guo: {"early embryo": lambda fates: lineages.guo().possible(fates)},
+    lineages.larry: {"LARRY, day 2": lambda fates: skill(fates, 2), "day 4": lambda fates: skill(fates, 4)},
+    lineages.branching: {_BETTER_LOW: lineages.true_fate_error},
 }
 
 
 def _scores(read):
-    """Each method at fixed settings, and at the one that does best in each column."""
-    course, found = read(), {}
+    """A row for each method, and one for moscot and for CellRank at each of their settings."""
+    course = read()
     few = fate_peers.few_cells(course.cells, course.rep)
-    problems = [fate_peers.solve_moscot(few.copy(), *setting) for setting in fate_peers.MOSCOT_SETTINGS]
-    paths, ours, cellrank = course.gsb(method="paths"), {}, {}
-    usual = USUAL_NOISE_PER_DIMENSION * course.cells.obsm[course.rep].shape[1]
 
-    def everywhere(fates):
-        return fate_peers.for_all_cells(fates, course.cells, course.rep)
+    def score(fates):
+        return pd.Series({title: one(fates) for title, one in _COLUMNS[read].items()})
 
-    for title, terminal, score, best in _COLUMNS[read]:
-        if terminal not in ours:
-            ours[terminal] = [
-                [course.gsb(terminal=terminal, fate_noise=noise, seed=seed) for seed in SEEDS]
-                for noise in (None, usual / 2, usual * 2)
-            ]
-        by_gsb = [np.mean([score(fates) for fates in seeds]) for seeds in ours[terminal]]
-        by_moscot = [score(everywhere(fate_peers.moscot_fates(problem, terminal))) for problem in problems]
-        chosen = by_moscot.index(best(by_moscot))
-        if (chosen, terminal) not in cellrank:
-            cellrank[chosen, terminal] = everywhere(fate_peers.cellrank_fates(problems[chosen], terminal))
-        found[title] = {
-            "gsb": by_gsb[0],
-            "gsb, `--method paths`": np.nan if terminal else score(paths),
-            **{
-                f"moscot, {'un' * (tau < 1)}balanced at ε = {epsilon}": figure
-                for (epsilon, tau), figure in zip(fate_peers.MOSCOT_SETTINGS, by_moscot, strict=True)
-            },
-            "best of each column: gsb": best(by_gsb),
-            "best of each column: moscot": by_moscot[chosen],
-            "CellRank on moscot's best": score(cellrank[chosen, terminal]),
-        }
-    return pd.DataFrame(found)
+    def of_few(fates):
+        return score(fate_peers.for_all_cells(fates, course.cells, course.rep))
+
+    found = {
+        "gsb": sum(score(course.gsb(seed=seed)) for seed in SEEDS) / len(SEEDS),
+        "gsb, `--method paths`": score(course.gsb(method="paths", samples=10)),
+        "each cell keeps its label": score(course.unchanged()),
+    }
+    for setting in fate_peers.MOSCOT_SETTINGS:
+        problem = fate_peers.solve_moscot(few.copy(), *setting)
+        found[setting] = of_few(fate_peers.moscot_fates(problem))
+        if setting == _FOR_CELLRANK:
+            found[f"CellRank on moscot with labels {_named(setting)}"] = of_few(
+                fate_peers.cellrank_fates(problem)
+            )
+    return found
+
+
+def _named(setting):
+    epsilon, tau, label_cost = setting
+    return f"(ε {epsilon}, {'un' * (tau < 1)}balanced{f', {label_cost} nats' * bool(label_cost)})"
 
 
 def from_snapshots():
-    table = pd.concat(side_by_side(_scores, [(read,) for read in _COLUMNS]), axis=1)
-    rows = [[name, *("" if np.isnan(one) else f"{one:.3f}" for one in row)] for name, row in table.iterrows()]
-    publish("benchmarks.md", "fates", ["", *table], rows)
+    parts = side_by_side(_scores, [(read,) for read in _COLUMNS])
+    found = {key: pd.concat([part[key] for part in parts]) for key in parts[0]}
+    rows = {key: scores for key, scores in found.items() if isinstance(key, str)}
+    signs = np.where(rows["gsb"].index == _BETTER_LOW, -1, 1)
+    for name, has_labels in (("moscot", False), ("moscot with labels", True)):
+        settings = [one for one in fate_peers.MOSCOT_SETTINGS if bool(one[2]) == has_labels]
+        merits = pd.DataFrame([signs * found[one] for one in settings])
+        best = settings[merits.sum(axis=1).argmax()]
+        rows |= {f"{name} {_named(best)}": found[best], f"{name}, best of each column": signs * merits.max()}
+    table = [[name, *(f"{one:.3f}" for one in row)] for name, row in rows.items()]
+    publish("benchmarks.md", "fates", ["", *rows["gsb"].index], table)
 
 
 def _cospar(course, few):
@@ -101,14 +108,3 @@ def with_clones():
     }
     rows = [[name, *(f"{skill(fates, day, scored):.3f}" for day in (2, 4))] for name, fates in found.items()]
     publish("benchmarks.md", "clones", ["", "skill at day 2", "at day 4"], rows)
-
-
-def speed(n_cells=32_000):
-    folder = results_folder("benchmarks", "fates")
-    counts, cells = folder / "counts.h5ad", folder / "cells.h5ad"
-    timed(*GSB, "simulate", "branching", "--n-cells", n_cells, "--n-genes", 200, "-o", counts)
-    timed(*GSB, "preprocess", counts, "--time-key", "day", "--label-key", "cell_type", "-o", cells)
-    ours = timed(*GSB, "fates", cells, "--from", "all", "-o", folder / "fates.h5ad")
-    moscot = timed(executable, HERE / "fate_peers.py", cells, folder / "moscot.npy")
-    rows = [["gsb fates", ours, ""], ["moscot", moscot, f"{moscot.seconds / ours.seconds:.1f}"]]
-    publish("benchmarks.md", "fate-speed", ["", "cost", "times slower than gsb"], rows, machine("moscot"))

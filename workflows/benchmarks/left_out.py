@@ -33,9 +33,16 @@ def _curved(adata, data, time, seed):
 
 
 def _by_gsb(adata, data, before, time, after, seed, trainer):
+    """Without labels, which the peers do not get either."""
     config = QUIET | {"fit": {"mean_path": "straight", "cell_paths": "straight"}}
     model = gsbcli.fit(
-        adata, **data.arguments, trainer=trainer, times=(before, after), seed=seed, config=config
+        adata,
+        **data.arguments,
+        label_key="",
+        trainer=trainer,
+        times=(before, after),
+        seed=seed,
+        config=config,
     )
     return gsbcli.predict(model, to=time, seed=seed, config=QUIET).obsm[data.rep]
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 sys.path[0] = str(Path(__file__).resolve().parents[2])
 
-from workflows.benchmarks import fates, first_release, known_coupling, left_out, responses, scale, speed  # noqa: E402
+from workflows.benchmarks import fates, known_coupling, left_out, paths, responses, scale, speed  # noqa: E402
 
 BENCHMARKS = {
-    "fate-speed": fates.speed,
     "fitting": speed.fitting,
-    "preprocessing": speed.preprocessing,
-    "first-release": first_release.against_first_release,
-    "cells": scale.cells,
+    "atlas": scale.atlas,
+    "atlas-peers": scale.atlas_against_peers,
     "time-points": scale.time_points,
     "fates": fates.from_snapshots,
+    "paths": paths.against_fates,
+    "counts": paths.counts,
     "clones": fates.with_clones,
     "responses": responses.against_limma,
     "left-out": left_out.against_peers,

@@ -9,7 +9,6 @@ import numpy as np
 import gsbcli
 from workflows.benchmarks.datasets import DATASETS
 from workflows.benchmarks.processes import GSB, machine, timed
-from workflows.benchmarks.sparse_counts import write_sparse_counts
 from workflows.tables import measure, publish, results_folder, split
 
 HERE = Path(__file__).parent
@@ -58,24 +57,3 @@ def fitting():
     ]
     header = ["data", "method", "cost", "times slower than gsb", "energy at the ends"]
     publish("benchmarks.md", "fitting", header, rows, machine("torch", "torchcfm", "moscot"))
-
-
-def preprocessing():
-    folder = results_folder("benchmarks", "speed")
-    counts, cells = folder / "counts.h5ad", folder / "cells.h5ad"
-    print(f"{write_sparse_counts(counts, 100_000):.1%} of the counts are not zero.")
-    plain = timed(executable, HERE / "plain_scanpy.py", counts, cells)
-    cells.unlink()
-    ours = timed(*GSB, "preprocess", counts, "--time-key", "day", "-o", cells)
-    rows = [["gsb preprocess", ours, ""], ["plain scanpy", plain, f"{plain.seconds / ours.seconds:.1f}"]]
-    for flag in ("--help", "--version"):
-        rows.append([f"gsb {flag}", f"{np.median([timed(*GSB, flag).seconds for _ in range(5)]):.2f} s", ""])
-    counts.unlink()
-    cells.unlink()
-    publish(
-        "benchmarks.md",
-        "preprocessing",
-        ["command", "cost", "times slower than gsb"],
-        rows,
-        machine("scanpy"),
-    )

@@ -52,7 +52,7 @@ def gene_entries(
     n_points = len(times) * len(data.arms) * (1 + min(groups, _MOST_CURVES))
     most = max(_PER_BLOCK, min(_MOST_LEVELS // sample.matrix.shape[0], _MOST_POINTS // n_points))
     order = _by_interest(sample, results)[:most]
-    genes = MeasuredGenes(sample.matrix[:, order], sample.var.iloc[order])
+    genes = MeasuredGenes(sample.matrix[:, order].sorted_indices(), sample.var.iloc[order])
     curves = list(_curves(results, data, ancestries, genes))
     blocks = list(_blocks(genes.matrix.T.tocsr(), _points(curves, len(order), times)))
     names = sample.names[order[: len(blocks) * _PER_BLOCK]]

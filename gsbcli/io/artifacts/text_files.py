@@ -1,7 +1,6 @@
 """Read and write the YAML artifacts, and write tables for people."""
 
-import csv
-import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,8 @@ from gsbcli.io.artifacts.record import MADE_BY, check_record
 from gsbcli.yaml_text import dump_yaml, read_yaml
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_FIELDS_AT_ONCE = 200_000
+_FIELDS_AT_ONCE = 2_000_000
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def artifact_text(
@@ -60,24 +60,35 @@ def read_artifact(path: Path, kinds: tuple[str, ...] = ()) -> dict[str, Any]:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    A row is formatted in one call, where pandas takes several for every number.
+    """
     step = 1 + _FIELDS_AT_ONCE // (1 + table.shape[1])
-    with writing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator=os.linesep)
-        writer.writerow(map(_as_text, table.columns))
+    with writing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        file.write(",".join(map(_field, table.columns)) + "\n")
         for start in range(0, len(table), step):
-            columns = [_fields(column) for _, column in table.iloc[start : start + step].items()]
-            writer.writerows(zip(*columns, strict=True))
+            parts = [_column(column) for _, column in table.iloc[start : start + step].items()]
+            forms, columns = zip(*parts, strict=True)
+            file.writelines(map((",".join(forms) + "\n").__mod__, zip(*columns, strict=True)))
 
 
-def _fields(column: pd.Series) -> list[object]:
-    """A column at a time, since pandas' `float_format` takes several calls for every number."""
-    if pd.api.types.is_float_dtype(column):
-        values = column.to_numpy(float, na_value=np.nan).tolist()
-        return ["" if value != value else f"{value:.6g}" for value in values]
-    values = column.astype(object).where(column.notna(), "").tolist()
-    texts = {value: _as_text(value) for value in {value for value in values if isinstance(value, str)}}
-    return [texts[value] if isinstance(value, str) else value for value in values]
+def _column(column: pd.Series) -> tuple[str, list[Any]]:
+    """How to format it, and what."""
+    if pd.api.types.is_float_dtype(column) and not column.hasnans:
+        return "%.6g", column.tolist()
+    if column.dtype == np.int64:
+        return "%d", column.tolist()
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":  # 1 and True are one key
+        return "%s", ["" if pd.isna(value) else _field(value) for value in column]
+    codes, values = pd.factorize(column)
+    texts = map("{:.6g}".format if pd.api.types.is_float_dtype(column) else _field, values.tolist())
+    return "%s", np.array([*texts, ""], object)[codes].tolist()
+
+
+def _field(value: object) -> str:
+    text = str(_as_text(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def sibling_path(path: Path, part: str, suffix: str = ".csv") -> Path:

@@ -34,6 +34,7 @@ from gsbcli.io.artifacts.arms import join_contents, split_arms, split_contents
 from gsbcli.io.artifacts.h5ad import details_of, record_of
 from gsbcli.io.artifacts.record import check_record, make_record
 from gsbcli.io.cells import cells_of_arm, check_snapshots
+from gsbcli.parallel import in_threads
 from gsbcli.progress import ProgressCallback
 from gsbcli.training.fitting import check_settings, follows_lineage
 
@@ -224,7 +225,8 @@ def _validate_course(
         clones = score_clones(course, barcodes, asked, fitting, settings.fates, runtime)
         scored = {"clones": clones, "recommended_noise": clones["recommended_noise"]}
     is_guided = follows_lineage(course, fitting.fit)
-    graphs = {time: graph_without(time) if is_guided else None for time in times}
+    found = in_threads(graph_without, times, runtime.threads) if is_guided else [None] * len(times)
+    graphs = dict(zip(times, found, strict=True))
     result = (
         validate_times(course, asked, fitting, settings.evaluate, runtime, settings.fates, graphs) | scored
     )

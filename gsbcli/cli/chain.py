@@ -7,6 +7,7 @@ import numpy as np
 
 from gsbcli import limits
 from gsbcli.analysis.genes.commitment import has_branches
+from gsbcli.answers import solving_once
 from gsbcli.api.experiment import settings_by_arm
 from gsbcli.cli.closing import show_closing
 from gsbcli.cli.commands.commitment import commitment
@@ -37,7 +38,6 @@ from gsbcli.io.cells import course_of, data_settings, read_cells, split_course
 from gsbcli.io.readers import input_paths
 from gsbcli.log import silenced
 from gsbcli.training.fitting import check_settings, training_times
-from gsbcli.transport.couplings import solving_once
 
 SECTIONS = (*ModelSettings.model_fields, *(f"fates.{name}" for name in OF_COUPLINGS))
 

@@ -63,6 +63,11 @@ class TimeCourse:
         own = {self.rep: self.coordinates.copy()}
         return own if self.map_points is None else own | {str(self.map_key): self.map_points.copy()}
 
+    @cached_property
+    def mark(self) -> tuple[str, ...]:
+        """Equal for the same cells, times, labels and growth."""
+        return fingerprint([self.coordinates, self.times, self.label_codes, self.growth]), *self.label_names
+
     def rows_at(self, time: float) -> np.ndarray:
         return np.flatnonzero(self.times == time)
 

@@ -1,16 +1,14 @@
 """The couplings of a whole time course, as one object that fates, comparisons and exports ask questions."""
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 
-from gsbcli.data.course import TimeCourse, fingerprint
+from gsbcli.answers import solved_once
+from gsbcli.data.course import TimeCourse
 from gsbcli.data.names import labels_named
 from gsbcli.errors import UsageError, listing, near_match
 from gsbcli.parallel import in_threads
@@ -23,8 +21,6 @@ from gsbcli.transport.proportions import Proportions, choose_proportions
 _LEAST_GROWTH = 1e-12  # of the snapshot's largest, so that even a dying cell's descendants have shares
 _DRAWS_PER_CELL = 256
 _BACK, _CELLS_BACK = 0.1, 3  # the part of its share, and the cells, with which a label has come back
-_solved: ContextVar[dict[Hashable, Any] | None] = ContextVar("solved", default=None)
-Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,25 +143,6 @@ class Couplings:
         return sparse.csr_matrix((np.full(len(entries[0]), 1 / _DRAWS_PER_CELL), entries), shape=shape)
 
 
-@contextmanager
-def solving_once() -> Iterator[None]:
-    """Inside, `solved_once` remembers its results, so that the steps of a run share them."""
-    token = _solved.set({})
-    try:
-        yield
-    finally:
-        _solved.reset(token)
-
-
-def solved_once(course: TimeCourse, settings: Hashable, solve: Callable[[], Answer]) -> Answer:
-    if (solved := _solved.get()) is None:
-        return solve()
-    cells = fingerprint([course.coordinates, course.times, course.label_codes, course.growth])
-    if (key := (cells, tuple(course.label_names), settings)) not in solved:
-        solved[key] = solve()
-    return cast(Answer, solved[key])
-
-
 def couple(
     course: TimeCourse,
     *,
@@ -182,7 +159,7 @@ def couple(
     chosen, level = choose_proportions(proportions, lineage), noise or usual_noise(course.n_dims)
     settings = level, chosen, is_terminal.tobytes(), seed
     couplings = solved_once(
-        course, settings, lambda: _couple(course, level, chosen, is_terminal, seed, threads)
+        lambda: (course.mark, settings), lambda: _couple(course, level, chosen, is_terminal, seed, threads)
     )
     return replace(couplings, course=course)
 

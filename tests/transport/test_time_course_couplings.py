@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from gsbcli.analysis.fates.tables import FateTables
+from gsbcli.answers import solving_once
 from gsbcli.data.course import TimeCourse
 from gsbcli.transport import coupling
-from gsbcli.transport.couplings import couple, solving_once
+from gsbcli.transport.couplings import couple
 
 
 def clouds(*groups, growth=None):

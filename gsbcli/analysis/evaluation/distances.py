@@ -39,7 +39,15 @@ class Population:
         return Population(self.cells[rows], None if self.weights is None else self.weights[rows])
 
     def draw(self, most: int, rng: np.random.Generator) -> "Population":
-        return self.take(subsample(len(self), most, rng))
+        """Where it can be done without repeats, cells are drawn by their weights and then count alike.
+
+        That is Madow's systematic sampling. It is less noisy, and exact transport is far quicker for it.
+        """
+        if self.weights is None or not np.ptp(self.weights) or most * self.shares.max() > 1:
+            return self.take(subsample(len(self), most, rng))
+        order = rng.permutation(len(self))
+        places = np.searchsorted(self.shares[order].cumsum(), (np.arange(most) + rng.random()) / most)
+        return Population(self.cells[order[places.clip(max=len(self) - 1)]])
 
     def living(self) -> "Population":
         """Without the paths that growth has given no weight."""
@@ -100,7 +108,8 @@ def exact_cost(a: np.ndarray, b: np.ndarray, cost: np.ndarray, potential: np.nda
     import ot
 
     unit = float(cost.mean()) or 1.0  # the solver's tolerances are absolute
-    value, log = ot.emd2(a, b, cost / unit, numItermax=_SIMPLEX_ITERATIONS, log=True)
+    start = (cost - potential).min(axis=1) / unit, potential / unit
+    value, log = ot.emd2(a, b, cost / unit, numItermax=_SIMPLEX_ITERATIONS, log=True, potentials_init=start)
     if log["result_code"] != 1:
         raise ConvergenceError(f"Exact transport did not converge ({log['warning']}). Lower `max_cells=`.")
     return float(value) * unit

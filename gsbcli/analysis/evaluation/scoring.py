@@ -6,9 +6,10 @@ import numpy as np
 
 from gsbcli.analysis.evaluation.distances import MEASURES, Distances, Population, default_epsilon, measure
 from gsbcli.analysis.evaluation.verdicts import JUDGED
+from gsbcli.answers import solved_once
 from gsbcli.config.analyses import EvaluateSettings
 from gsbcli.config.section import Runtime
-from gsbcli.data.course import TimeCourse
+from gsbcli.data.course import TimeCourse, fingerprint
 from gsbcli.errors import GsbError
 from gsbcli.neighbours import NEIGHBOURS, LabelClassifier
 from gsbcli.parallel import in_threads, thread_count
@@ -17,6 +18,16 @@ _CELLS_OVER_REPEATS = 1000  # small samples are drawn several times, and their f
 _MOST_REPEATS = 5
 _CELLS_CLASSIFIED = 5000
 _MOST_THREADS = 4  # each holds several matrices of distances
+
+
+class _Streams(dict[str, np.random.Generator]):
+    """Random numbers by name. A control is then drawn alike for any prediction, and measured only once."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def __missing__(self, name: str) -> np.random.Generator:
+        return self.setdefault(name, np.random.default_rng([self._seed, *name.encode()]))
 
 
 class Scorer:
@@ -45,7 +56,7 @@ class Scorer:
         self, predicted: Population, rows: np.ndarray, controls: dict[str, Population], seed: int
     ) -> dict[str, Any]:
         """`rows` are the observed cells. Returns the figures of one entry of a metrics file."""
-        settings, rng = self._settings, np.random.default_rng(seed)
+        settings, rng, streams = self._settings, np.random.default_rng(seed), _Streams(seed)
         observed = Population(self._observed.coordinates[rows])
         predicted, controls = predicted.living(), {name: one.living() for name, one in controls.items()}
         controls = {name: sample for name, sample in controls.items() if len(sample) >= 2}
@@ -62,9 +73,9 @@ class Scorer:
         )
         pairs = [("headline", *headline)]
         for _ in range(min(_MOST_REPEATS, max(1, _CELLS_OVER_REPEATS // size))):
-            order = rng.permutation(len(observed))
+            order = streams["observed"].permutation(len(observed))
             truth, others = observed.take(order[:size]), order[size : 2 * size]
-            pairs += [(name, sample.draw(size, rng), truth) for name, sample in controls.items()]
+            pairs += [(name, sample.draw(size, streams[name]), truth) for name, sample in controls.items()]
             pairs += [("sampling_noise", observed.take(others), truth)] if len(others) == size else []
             pairs += [("prediction", predicted.draw(size, rng), truth)]
             if size == settings.max_cells:
@@ -80,7 +91,7 @@ class Scorer:
             "epsilon": epsilon,
             "n_predicted": len(headline[0]),
             "n_observed": len(headline[1]),
-            "labels": self._composition(predicted, controls, rows, rng),
+            "labels": self._composition(predicted, controls, rows, seed),
             "at_control_size": same_size,
             "controls": figures,
         }
@@ -89,7 +100,15 @@ class Scorer:
         self, pairs: list[tuple[str, Population, Population]], epsilon: float
     ) -> dict[str, list[Distances]]:
         threads = min(thread_count(self._runtime.threads), _MOST_THREADS)
-        results = in_threads(lambda pair: measure(pair[1], pair[2], epsilon), pairs, threads)
+
+        def measured(pair: tuple[str, Population, Population]) -> Distances:
+            _, first, second = pair
+            return solved_once(
+                lambda: ("distances", fingerprint([first.cells, first.weights, second.cells]), epsilon),
+                lambda: measure(first, second, epsilon),
+            )
+
+        results = in_threads(measured, pairs, threads)
         found: dict[str, list[Distances]] = {}
         for (name, _, _), result in zip(pairs, results, strict=True):
             found.setdefault(name, []).append(result)
@@ -100,7 +119,7 @@ class Scorer:
         predicted: Population,
         controls: dict[str, Population],
         rows: np.ndarray,
-        rng: np.random.Generator,
+        seed: int,
     ) -> dict[str, Any] | None:
         """The labels' shares by k-NN, which is the test of Bunne et al. (2023)."""
         labels, classifier = self._observed.labels, self._classifier
@@ -110,18 +129,22 @@ class Scorer:
         found = np.bincount(codes[codes >= 0], minlength=len(names)) / (codes >= 0).sum()
 
         def shares(sample: Population) -> np.ndarray:
-            sample = sample.draw(_CELLS_CLASSIFIED, rng)
-            return np.bincount(classifier.codes(sample.cells), sample.shares, len(names))
+            sample = sample.draw(_CELLS_CLASSIFIED, np.random.default_rng(seed))
+            voted = solved_once(
+                lambda: ("labels", self._observed.mark, self._runtime.seed, fingerprint([sample.cells])),
+                lambda: classifier.codes(sample.cells),
+            )
+            return np.bincount(voted, sample.shares, len(names))
 
         def distance(own: np.ndarray) -> float:
             return float(np.abs(own - found).sum() / 2)
 
-        expected = shares(predicted)
+        expected, *others = in_threads(shares, [predicted, *controls.values()], self._runtime.threads)
         return {
             "predicted": dict(zip(names, expected.tolist(), strict=True)),
             "observed": dict(zip(names, found.tolist(), strict=True)),
             "total_variation": distance(expected),
-            "controls": {name: distance(shares(one)) for name, one in controls.items()},
+            "controls": dict(zip(controls, map(distance, others), strict=True)),
             "classifier_accuracy": self._accuracy,
             "k": NEIGHBOURS,
         }

@@ -22,11 +22,11 @@ from gsbcli.errors import GsbError, UsageError, listing
 from gsbcli.log import silenced
 from gsbcli.model.sampling.paths import PathSampler
 from gsbcli.neighbours import subsample
-from gsbcli.parallel import in_threads, thread_count
+from gsbcli.parallel import in_threads, thread_count, workers_for
 from gsbcli.progress import track
 from gsbcli.training.fitting import fit_course, fit_curves
 
-_MOST_PATHS = 20_000
+_MOST_PATHS = 5000
 _VALUES_OVER_THREADS = 2**27
 
 
@@ -52,7 +52,7 @@ def validate_times(
         return _left_out(guided, time, scorer, levels[noise].with_all_times(), fates, own)
 
     # A run fits one interval, which keeps one thread busy. A single run has the threads for its distances.
-    threads = _threads(course, fitting, scoring, runtime) if len(runs) > 1 else 1
+    threads = _threads(len(runs), course, fitting, scoring, runtime)
     results = in_threads(score, runs, threads) if threads > 1 else map(score, runs)
     entries: dict[tuple[float | None, float], list[dict[str, Any]]] = defaultdict(list)
     with track("Validating", len(runs)) as show:
@@ -63,12 +63,14 @@ def validate_times(
     return summarise(by_noise, fitting.noise)
 
 
-def _threads(course: TimeCourse, fitting: ModelSettings, scoring: EvaluateSettings, runtime: Runtime) -> int:
+def _threads(
+    n_runs: int, course: TimeCourse, fitting: ModelSettings, scoring: EvaluateSettings, runtime: Runtime
+) -> int:
     """One off the CPU. Otherwise as many as there is room for, each with its copy of the cells."""
     if fitting.fit.trainer != "none" and find_device(runtime.device).type != "cpu":
         return 1
     values = course.coordinates.size + 6 * min(scoring.max_cells, len(course.times)) ** 2
-    return min(thread_count(runtime.threads), max(1, _VALUES_OVER_THREADS // values))
+    return min(workers_for(n_runs, thread_count(runtime.threads)), max(1, _VALUES_OVER_THREADS // values))
 
 
 def inner_times(course: TimeCourse, settings: ValidateSettings) -> list[float]:

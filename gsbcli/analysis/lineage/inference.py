@@ -16,9 +16,9 @@ from gsbcli.analysis.lineage.edges import (
     precedes,
 )
 from gsbcli.analysis.lineage.evidence import Evidence, survey
+from gsbcli.answers import solved_once
 from gsbcli.data.course import TimeCourse
 from gsbcli.data.lineage import MOST_COST, Lineage, Step
-from gsbcli.transport.couplings import solved_once
 
 _MOST_DRAWS, _FEWEST_DRAWS, _PAIRS_IN_ALL_DRAWS = 100, 10, 2e7
 _WORTH_NAMING = 0.2  # the support of a rejected edge
@@ -40,7 +40,9 @@ def pooled(courses: Sequence[TimeCourse]) -> TimeCourse:
 
 
 def infer_lineage(course: TimeCourse, seed: int) -> Lineage:
-    return solved_once(replace(course, growth=None), ("lineage", seed), lambda: _infer(course, seed))
+    return solved_once(
+        lambda: ("lineage", replace(course, growth=None).mark, seed), lambda: _infer(course, seed)
+    )
 
 
 def _infer(course: TimeCourse, seed: int) -> Lineage:

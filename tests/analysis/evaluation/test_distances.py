@@ -74,3 +74,12 @@ def test_an_unfinished_solver_gives_no_number(monkeypatch, limit):
     x, y = np.random.default_rng(0).normal(size=(2, 200, 2))
     with pytest.raises(ConvergenceError, match="did not converge"):
         distances(Population(x), Population(y[1:]), 0.02)
+
+
+def test_weighted_cells_are_drawn_once_each_and_as_often_as_they_weigh():
+    weights, rng = np.arange(1.0, 11), np.random.default_rng(0)
+    population = Population(np.arange(10)[:, None], weights)
+    draws = np.array([population.draw(4, rng).cells[:, 0] for _ in range(3000)])
+    assert all(len(set(draw)) == 4 for draw in draws)
+    np.testing.assert_allclose(np.bincount(draws.ravel()) / draws.size, weights / weights.sum(), atol=0.01)
+    assert population.draw(8, rng).weights is not None  # the heaviest would have to come twice

@@ -39,6 +39,9 @@ _SIGNS = {
 }
 
 
+_KEPT_RAW = "raw.?spliced|spliced.?raw"
+
+
 def _standing(name: str) -> _Standing:
     return next((kind for kind, signs in _SIGNS.items() if re.search(signs, name.lower())), _Standing.UNKNOWN)
 
@@ -117,7 +120,9 @@ def _in_order_of_promise(names: Collection[str], where: str) -> list[str]:
 
     order = sorted(names, key=promise)
     whole = [name for name in order if _standing(name) < _Standing.EXONS]
-    if not (order := whole or [name for name in order if _standing(name) == _Standing.EXONS]):
+    exons = [name for name in order if _standing(name) == _Standing.EXONS]
+    # Velocity tools keep the counts behind a logged X under such a name.
+    if not (order := [*whole, *(name for name in exons if not whole or re.search(_KEPT_RAW, name.lower()))]):
         raise UsageError(f"No layer of {where} holds whole genes: {listing(names)}. Pick one with `layer=`.")
     return order
 
@@ -130,7 +135,12 @@ def _least_processed(
     for name in order:
         # A matrix of doubtful name is worth a look only in place of scaled values, or if it says counts.
         doubtful = _standing(name) > _Standing.MEASURED
-        if best and doubtful and best[1].kind != "scaled" and "count" not in name.lower():
+        if (
+            best
+            and doubtful
+            and best[1].kind != "scaled"
+            and not re.search(f"count|{_KEPT_RAW}", name.lower())
+        ):
             continue
         try:
             content, values = examine(name)

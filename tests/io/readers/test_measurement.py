@@ -33,7 +33,7 @@ def found(x, raw=None, **layers):
 @pytest.mark.parametrize(
     ("x", "others", "expected"),
     [
-        (LOGGED, {"raw_unspliced": PART, "raw_spliced": COUNTS - PART}, LOGGED),
+        (LOGGED, {"raw_unspliced": PART, "spliced": COUNTS - PART}, LOGGED),
         (LOGGED, {"intron_counts": PART, "new_counts": PART, "umis": COUNTS}, COUNTS),
         (LOGGED, {"SCT_counts": PART, "decontXcounts": PART, "raw": COUNTS}, COUNTS),
         (LOGGED, {"detected": np.sign(PART)}, LOGGED),
@@ -57,6 +57,8 @@ def test_values_scaled_without_centring_are_not_taken_for_logs():
 
 
 def test_parts_alone():
+    with pytest.warns(GsbWarning, match="only part"):
+        assert found(LOGGED, raw_unspliced=PART, raw_spliced=COUNTS).source == "the layer 'raw_spliced'"
     with pytest.warns(GsbWarning, match="only part"):
         assert found(None, unspliced=PART, spliced=COUNTS).source == "the layer 'spliced'"
     with pytest.raises(UsageError, match="layer="):

@@ -59,11 +59,18 @@ def test_strays_and_a_tiny_snapshot_decide_nothing(seed):
 def test_a_tree_is_found_with_no_cell_between_its_labels():
     rng, centres = np.random.default_rng(0), {"1": np.zeros(20)}
     for child in range(2, 16):
-        centres[str(child)] = centres[str(child // 2)] + 4 * rng.normal(size=20)
+        centres[str(child)] = centres[str(child // 2)] + 2.5 * rng.normal(size=20)
+    centres["14"] = centres["7"]  # a child that is just like its parent does not hide its sister
     sizes = [
         {str(label): 240 // 2**depth for label in range(2**depth, 2 ** (depth + 1))} for depth in range(4)
     ]
     assert edges_of(tissue(sizes, centres)) == {(str(child // 2), str(child)) for child in range(2, 16)}
+
+
+def test_no_stage_is_left_behind_when_the_whole_snapshot_moves_on():
+    centres = {"first": (0, 0), "slow": (7, 3), "fast": (10, -3), "last": (30, -3)}
+    cells = tissue([{"first": 150}, {"first": 10, "slow": 90, "fast": 60}, {"last": 150}], centres)
+    assert fates_by_label(cells)["last"].min() > 0.99
 
 
 def test_default_fates_keep_to_the_graph_where_trusted_shares_do_not():

@@ -65,7 +65,10 @@ def _adopt_new_labels(edges: np.ndarray, evidence: Evidence, earlier: np.ndarray
     with the new label as near as its other successors.
     """
     shares, counts, first = evidence.shares, evidence.counts, evidence.first
-    orphans = evidence.present.any(axis=0) & (first > 0) & ~edges.any(axis=0)
+    # A parent that is absent while a label rises cannot be where its cells come from.
+    rise = evidence.established
+    fed = (edges & (evidence.present[(rise - 1).clip(min=0)] | evidence.present[rise]).T).any(axis=0)
+    orphans = evidence.present.any(axis=0) & (first > 0) & ~fed
     families = connected_components(edges, directed=False)[1]
     for child in sorted(np.flatnonzero(orphans).tolist(), key=first.__getitem__):
         intervals, gaps = handover_gaps(evidence, child)
@@ -74,8 +77,8 @@ def _adopt_new_labels(edges: np.ndarray, evidence: Evidence, earlier: np.ndarray
         if not (earlier[parent, child] and np.isfinite(gap)):
             continue
         own_steps = evidence.gaps[time, parent, edges[parent] & (evidence.contact[parent] >= TOUCHING)]
-        if own_steps.size and gap > _OUT_OF_REACH * own_steps.max():  # those explain why it gives way
-            continue
+        if own_steps.size and gap > _OUT_OF_REACH * max(own_steps.max(), evidence.spread):
+            continue  # those explain why it gives way
         rival = evidence.gaps[time, ~kin & (evidence.established <= time), child].min(initial=np.inf)
         own = shares[:, parent]
         gives_way = own[time + 1 :].min() < _GIVES_WAY * own[time:].max() and own[-1] < own.max() / 2
@@ -104,14 +107,16 @@ def _continue_used_up_labels(edges: np.ndarray, evidence: Evidence, earlier: np.
         outlasts &= evidence.present.any(axis=0) & (evidence.observed[after] > 1).any(axis=0)
         outlasts &= earlier[parent] | (time < final - 1)
         contact, gaps = evidence.contact[parent] * outlasts, nearest_gaps[parent]
+        is_new = earlier[parent] & (first > first[parent])
+        ahead = np.where(outlasts & is_new, evidence.gaps[time, parent], np.inf)
         if contact.max() >= TOUCHING:
             edges[parent, contact.argmax()] = True
+        elif _is_most(evidence.counts[time], ending & (last == time)) and np.isfinite(ahead).any():
+            edges[parent, ahead.argmin()] = True  # sampling does not miss most of a snapshot
         elif outlasts[child := gaps.argmin()] and np.isfinite(gaps[child]):
             stands_out = AS_NEAR * gaps[child] <= np.delete(gaps, child).min() < np.inf and time < final - 1
-            is_new = earlier[parent, child] and first[child] > first[parent]
             succeeds = gaps[child] <= AS_NEAR * evidence.gaps[time, :, child].min() < np.inf
-            all_change = _is_most(evidence.counts[time], ending & (last == time))
-            edges[parent, child] = stands_out or (is_new and (succeeds or all_change))
+            edges[parent, child] = stands_out or (is_new[child] and succeeds)
 
 
 def _is_most(counts: np.ndarray, labels: np.ndarray) -> bool:

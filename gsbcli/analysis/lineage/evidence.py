@@ -32,6 +32,7 @@ class Evidence:
     counts: np.ndarray  # those in this draw
     contact: np.ndarray  # neighbours across the border ÷ those across a cut through the narrower label
     gaps: np.ndarray  # (intervals, labels, labels): squared distances between means; infinite if not seen
+    spread: float  # the mean squared distance of a cell from the mean of its label and time
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -93,11 +94,18 @@ class Survey:
             crossing, tuple(self.groups[self.crossings] % n_labels), weights[self.crossings].mean(axis=0)
         )
         gaps = self._gaps(weights, 1 if rng is None else 2)
-        return Evidence(self.counts, counts, (crossing + crossing.T) / self.cuts, gaps)
+        return Evidence(self.counts, counts, (crossing + crossing.T) / self.cuts, gaps, self._spread)
 
     @cached_property
     def _squares(self) -> np.ndarray:
         return np.asarray(np.square(self.cells).sum(axis=1))
+
+    @cached_property
+    def _spread(self) -> float:
+        sums = np.zeros((self.counts.size, self.cells.shape[1]))
+        np.add.at(sums, self.groups, self.cells)
+        of_means = np.square(sums).sum(axis=1) / np.bincount(self.groups, minlength=len(sums)).clip(min=1)
+        return float((self._squares.sum() - of_means.sum()) / len(self.cells))
 
     def _gaps(self, weights: np.ndarray, samplings: int) -> np.ndarray:
         """Each sampling adds the variance of both means to a squared distance, which is taken off again."""

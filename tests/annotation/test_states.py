@@ -34,6 +34,13 @@ def test_a_run_without_labels_goes_on_to_the_graph_fates_and_drivers(gsb, counts
     assert set(pd.read_csv(tmp_path / "r" / "drivers.csv")["fate"]) <= set(states)
 
 
+def test_qpcr_cycles_without_labels_need_no_flag(gsb, real_data, tmp_path):
+    said = gsb("run", real_data / "bargaje.h5ad", "--time-key", "time", *RUN[4:], "-o", tmp_path).err
+    assert "log-normalised" in said and (tmp_path / "drivers.csv").exists()
+    edges = gsbcli.load(tmp_path / "lineage.yaml")["edges"]
+    assert any("SOX17" in edge["from"] and "HNFA4" in edge["to"] for edge in edges)  # the endoderm
+
+
 @pytest.mark.filterwarnings("ignore:Some fates hang")
 def test_labels_that_gsb_made_or_recorded_are_kept(counts):
     def label_key(cells, **how):

@@ -132,12 +132,18 @@ def _classify(sample: sparse.csr_matrix, high: float, logged: Content | None, wh
         return Content("scaled")
     if high > _SURELY_NOT_LOG:
         return Content("normalised")
-    if high <= _LARGEST_LOG:
+    if high <= _LARGEST_LOG or _lies_on_a_bell(sample.data):
         return Content("logged")
     raise UsageError(
         f"Cannot tell whether {where} is logged: its values are not whole, reach {high:.3g}, and have no "
         "common total.\nSay which with `content=` counts, normalised or logged."
     )
+
+
+def _lies_on_a_bell(values: np.ndarray) -> bool:
+    """As logs do, such as the cycles of qPCR. Amounts have a long tail of high values."""
+    low, lower, middle, upper, top = np.quantile(values, [0.01, 0.25, 0.5, 0.75, 0.99])
+    return bool(top - middle < 1.5 * (middle - low) and top - low > 2.5 * (upper - lower))
 
 
 def _is_scaled(sample: sparse.csr_matrix, high: float) -> bool:

@@ -172,8 +172,8 @@ def _pair(arm: Condition, rows: pd.DataFrame) -> str:
 def _parting(distances: pd.DataFrame) -> str:
     if not len(apart := distances[distances["low"] > 0]):
         return "The populations differ by no more than chance at any time."
-    furthest = apart.loc[apart["distance"].idxmax(), "time"]
-    return f"The populations first differ at time {apart['time'].min():g}, and differ most at {furthest:g}."
+    times = joined(apart["time"].astype(float), 5)
+    return f"The populations clearly differ at time{'s' * (len(apart) > 1)} {times}."
 
 
 def _responses(genes: pd.DataFrame) -> str:

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from gsbcli.analysis.evaluation.verdicts import Grade, Verdict, lead_over_neighbours, overall
 from gsbcli.data.experiment import Condition
 from gsbcli.data.lineage import FIRM_SUPPORT
@@ -123,12 +121,12 @@ def _margins(entries: Sequence[Entry]) -> Iterator[str]:
         f"The prediction clearly beat copying the snapshot before or after in {wins} of {len(tested)}."
     )
     leads = filter(None, (lead_over_neighbours(one, "energy") for one in tested))
-    if gains := [min(1, 1 - lead.ours / lead.theirs) for lead in leads if lead.theirs > 0]:
-        middle, low, high = (
-            f"{abs(gain):.0%} {'closer' if gain >= 0 else 'further'}"
-            for gain in (np.median(gains), min(gains), max(gains))
+    if ratios := sorted(max(0, lead.ours / lead.theirs) for lead in leads if lead.theirs > 0):
+        best, worst = (
+            f"{1 - ratio:.0%} closer" if ratio <= 1 else f"{ratio:.1f} times as far"
+            for ratio in (ratios[0], ratios[-1])
         )
-        yield f"It was {middle}." if len(gains) == 1 else f"It was from {low} to {high}."
+        yield f"It was {best}." if len(ratios) == 1 else f"It was {best} at best, and {worst} at worst."
     yield "This does not test the fates."
 
 

@@ -76,10 +76,11 @@ def _adopt_new_labels(edges: np.ndarray, evidence: Evidence, earlier: np.ndarray
         time, gap, kin = intervals[parent], gaps[parent], families == families[parent]
         if not (earlier[parent, child] and np.isfinite(gap)):
             continue
-        own_steps = evidence.gaps[time, parent, edges[parent] & (evidence.contact[parent] >= TOUCHING)]
-        if own_steps.size and gap > _OUT_OF_REACH * max(own_steps.max(), evidence.spread):
-            continue  # those explain why it gives way
         rival = evidence.gaps[time, ~kin & (evidence.established <= time), child].min(initial=np.inf)
+        own_steps = evidence.gaps[time, parent, edges[parent] & (evidence.contact[parent] >= TOUCHING)]
+        reach = _OUT_OF_REACH * max(own_steps.max(), evidence.spread) if own_steps.size else np.inf
+        if gap > max(reach, rival / _OUT_OF_REACH):  # far from all, and the parent gives way to its own
+            continue
         own = shares[:, parent]
         gives_way = own[time + 1 :].min() < _GIVES_WAY * own[time:].max() and own[-1] < own.max() / 2
         could_feed = (

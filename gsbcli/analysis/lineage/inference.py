@@ -21,6 +21,7 @@ from gsbcli.data.course import TimeCourse
 from gsbcli.data.lineage import MOST_COST, Lineage, Step
 
 _MOST_DRAWS, _FEWEST_DRAWS, _PAIRS_IN_ALL_DRAWS = 100, 10, 2e7
+_UNANIMOUS_DRAWS = 25  # an edge with a support under 0.8 passes that many less than once in 250
 _WORTH_NAMING = 0.2  # the support of a rejected edge
 _CONTINUUM = 0.5  # contact from which a border is no more than a line drawn through the cells
 # In nats: for each factor e of contact short of that, for an edge with no order, and for going back in time.
@@ -55,7 +56,9 @@ def _infer(course: TimeCourse, seed: int) -> Lineage:
     if not len(cells.cells):
         return Lineage(())
     n_draws = int(np.clip(_PAIRS_IN_ALL_DRAWS / cells.counts.size / len(names), _FEWEST_DRAWS, _MOST_DRAWS))
-    draws = np.array([find_edges(cells.evidence(rng)) for _ in range(n_draws)])
+    draws = np.array([find_edges(cells.evidence(rng)) for _ in range(min(n_draws, _UNANIMOUS_DRAWS))])
+    if (draws != draws[0]).any():
+        draws = np.array([*draws, *(find_edges(cells.evidence(rng)) for _ in range(n_draws - len(draws)))])
     evidence, support, edges = cells.evidence(), draws.mean(axis=0), _consensus(draws)
     sideways = np.minimum(_across_borders(evidence, edges), _to_other_parents(evidence, edges))
     along = _NO_ORDER * (1 - _clarity(evidence.order)) - np.log(support.clip(min=1 / n_draws))

@@ -1,11 +1,13 @@
 import os
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+import typer.testing
 import yaml
 from hypothesis import settings
 from typer.testing import CliRunner
@@ -14,6 +16,10 @@ from gsbcli.cli.app import app
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+# typer would build every command anew for each call, which takes longer than most calls do.
+typer.testing._get_command = cache(typer.testing._get_command)
 
 
 @dataclass

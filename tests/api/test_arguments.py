@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 import gsbcli
+from gsbcli.answers import solving_once
 from gsbcli.io.artifacts.checksums import digest
 
 # These say where and how work is done, or where it is kept. Each has tests of its own.
@@ -171,6 +172,13 @@ def contents(result):
     if isinstance(result, Mapping):
         return {key: contents(value) for key, value in result.items() if key != "gsb"}
     return result
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _as_in_a_run():
+    """Then an argument must also tell a new question from one that was answered before."""
+    with solving_once():
+        yield
 
 
 def outcome(name, inputs, **arguments):

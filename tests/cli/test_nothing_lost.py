@@ -86,7 +86,8 @@ def test_any_round_can_be_resumed_but_not_on_other_data(monkeypatch, tmp_path, t
     assert resumed.uns["gsb_history"].equals(whole.uns["gsb_history"])
 
 
-def test_run_repeats_only_the_steps_that_a_change_touches(gsb, saved, tmp_path):
+def test_run_repeats_only_the_steps_that_a_change_touches(gsb, saved, tmp_path, monkeypatch):
+    monkeypatch.setattr("gsbcli.cli.chain.report", lambda _, page, __: page.write_text("gsb report</title>"))
     call = ["demo", "-o", tmp_path, "--n-cells", 200, "--n-genes", 40, *EXACT]
     small = {"evaluate": {"max_cells": 20}, "fates": {"samples": 2}, "preprocess": {"n_components": 4}}
 

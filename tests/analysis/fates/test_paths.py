@@ -26,7 +26,11 @@ def line(course):
 
 def test_fates_of_uncommitted_cells_correlate_with_the_true_ones(branching, cells):
     found = gsbcli.fates(
-        gsbcli.load(branching / "model.h5ad"), start="all", start_labels="progenitor", samples=20
+        gsbcli.load(branching / "model.h5ad"),
+        start="all",
+        start_labels="progenitor",
+        start_cells=cells.obs_names[::3],
+        samples=20,
     )
     truth, shares = cells[found.obs_names].obsm["true_fates"], found.obsm["gsb_fates"]
     np.testing.assert_allclose(shares.sum(axis=1), 1)

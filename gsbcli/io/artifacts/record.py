@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -11,7 +12,7 @@ from gsbcli.errors import GsbError, UsageError
 from gsbcli.version import __version__
 from gsbcli.yaml_text import dump_yaml, parse_yaml
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MADE_BY = {
     "simulation": "gsbcli.datasets",
     "cells": "gsbcli.preprocess",
@@ -42,7 +43,7 @@ def make_record(kind: str, seed: int, sections: Mapping[str, Any], **details: An
         "format_version": FORMAT_VERSION,
         "seed": seed,
         "settings": {"seed": seed} | {name: _plain(section) for name, section in sections.items()},
-        "versions": _versions(),
+        "versions": dict(_versions()),
         "inputs": [],
         "details": details,
     }
@@ -52,6 +53,7 @@ def _plain(section: Any) -> Any:
     return section.model_dump(mode="json", by_alias=True) if isinstance(section, BaseModel) else section
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {"gsb": __version__, "python": sys.version.split()[0]}
     for package in _PACKAGES:

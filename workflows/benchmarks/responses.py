@@ -1,5 +1,6 @@
 """Genes that respond to a treatment, beside limma-voom. It needs R with limma and edgeR."""
 
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -63,6 +64,9 @@ def _p_values(design, seeds):
 
 
 def against_limma(seeds=40):
+    if not shutil.which("Rscript"):
+        print("The table of responses is left as it is: it needs R, with limma and edgeR.")
+        return
     rows = []
     for name, design in DESIGNS.items():
         p_values = _p_values(design, seeds)

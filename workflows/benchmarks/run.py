@@ -7,15 +7,16 @@ sys.path[0] = str(Path(__file__).resolve().parents[2])
 
 from workflows.benchmarks import fates, known_coupling, left_out, paths, responses, scale, speed  # noqa: E402
 
+# The first four are timed.
 BENCHMARKS = {
-    "fitting": speed.fitting,
     "atlas": scale.atlas,
     "atlas-peers": scale.atlas_against_peers,
+    "fitting": speed.fitting,
     "time-points": scale.time_points,
     "fates": fates.from_snapshots,
+    "clones": fates.with_clones,
     "paths": paths.against_fates,
     "counts": paths.counts,
-    "clones": fates.with_clones,
     "responses": responses.against_limma,
     "left-out": left_out.against_peers,
     "curves": left_out.on_other_data,

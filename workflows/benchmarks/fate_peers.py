@@ -10,13 +10,19 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-CELLS_A_TIME, NEIGHBOURS = 2000, 15
+NEIGHBOURS = 15
 # ε as a share of the mean cost, how firmly the later snapshot's shares are matched, and what a change of
 # label costs, in nats.
-MOSCOT_SETTINGS = list(product((0.01, 0.05, 0.2), (1.0, 0.9), (0, 3, 10)))
+MOSCOT_SETTINGS = [
+    *product((0.01, 0.05, 0.2), (1.0, 0.9), [0]),
+    *product((0.05, 0.2), [0.9], (3, 10)),
+    (0.05, 1.0, 3),
+    (0.01, 0.9, 10),
+]
+_TIMED_ITERATIONS = 100  # on an atlas it needs many more, so this favours moscot
 
 
-def few_cells(cells, rep, most=CELLS_A_TIME, turns=0):
+def few_cells(cells, rep, most, turns=0):
     """At most `most` cells of each time, in the order of time. Those with lower `turns` are taken first."""
     times = cells.obs["gsb_time"].to_numpy(float)
     places = np.random.default_rng(0).random(len(times)) + turns
@@ -28,7 +34,7 @@ def few_cells(cells, rep, most=CELLS_A_TIME, turns=0):
     return ad.AnnData(np.zeros((len(rows), 1), np.float32), obs, obsm={"X_pca": coordinates})
 
 
-def solve_moscot(few, epsilon=0.05, tau=1.0, label_cost=0):
+def solve_moscot(few, epsilon=0.05, tau=1.0, label_cost=0, **solver):
     """Labels enter the cost as further coordinates, one for each."""
     from moscot.problems.time import TemporalProblem
 
@@ -40,7 +46,7 @@ def solve_moscot(few, epsilon=0.05, tau=1.0, label_cost=0):
     apart = np.float32(np.sqrt(label_cost * epsilon * mean_cost / 2))
     few.obsm["X_joint"] = np.hstack([points, apart * labels]) if label_cost else points
     problem = TemporalProblem(few).prepare("time", joint_attr="X_joint")
-    return problem.solve(epsilon=epsilon, tau_b=tau, scale_cost="mean")
+    return problem.solve(epsilon=epsilon, tau_b=tau, scale_cost="mean", **solver)
 
 
 def moscot_fates(problem):
@@ -100,6 +106,7 @@ def _correlations(expression, fates):
 if __name__ == "__main__":
     cells = ad.read_h5ad(sys.argv[1], backed="r")
     cells.obs["gsb_time"] = cells.obs["day"]
-    found = moscot_fates(solve_moscot(few_cells(cells, "X_pca", most=np.inf))).loc[cells.obs_names]
+    problem = solve_moscot(few_cells(cells, "X_pca", np.inf), max_iterations=_TIMED_ITERATIONS)
+    found = moscot_fates(problem).loc[cells.obs_names]
     np.save(sys.argv[2], fates := found.loc[:, found.any()].to_numpy())
     np.save(sys.argv[3], _correlations(cells.X[:], fates))

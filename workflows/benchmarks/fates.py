@@ -12,6 +12,7 @@ from workflows.benchmarks.processes import side_by_side
 from workflows.tables import ROOT, SEEDS, publish, results_folder
 
 HERE = Path(__file__).parent
+_PEER_CELLS = 9000  # of all snapshots
 _COSPAR_CELLS = 4000  # of a snapshot
 _FOR_CELLRANK = 0.05, 1.0, 3
 _BETTER_LOW = "simulation: error"
@@ -36,7 +37,7 @@ _COLUMNS = {
 def _scores(read):
     """A row for each method, and one for moscot and for CellRank at each of their settings."""
     course = read()
-    few = fate_peers.few_cells(course.cells, course.rep)
+    few = fate_peers.few_cells(course.cells, course.rep, _PEER_CELLS // course.obs["gsb_time"].nunique())
 
     def score(fates):
         return pd.Series({title: one(fates) for title, one in _COLUMNS[read].items()})

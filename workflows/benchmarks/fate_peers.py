@@ -54,7 +54,8 @@ def moscot_fates(problem):
     obs = problem.adata.obs
     fates = pd.get_dummies(obs["cell_type"], dtype=float)
     for start, end in reversed(list(pairwise(obs["time"].cat.categories))):
-        pulled = np.asarray(problem[start, end].solution.pull(fates[obs["time"] == end].to_numpy()))
+        plan = np.asarray(problem[start, end].solution.transport_matrix)  # `pull` takes a copy for each label
+        pulled = plan @ fates[obs["time"] == end].to_numpy(np.float32)
         fates[obs["time"] == start] = pulled / pulled.sum(axis=1, keepdims=True).clip(min=1e-30)
     return fates
 

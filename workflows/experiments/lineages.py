@@ -38,7 +38,8 @@ def main():
             found = []
             for seed in SEEDS:
                 config = QUIET | {"seed": seed, "data": data, "evaluate": {"max_cells": 200}}
-                model = gsbcli.fit(cells, trainer=trainer, config=config)
+                # As in the paper, the labels only score the paths, and do not guide them.
+                model = gsbcli.fit(cells, trainer=trainer, label_key="", config=config)
                 moved = gsbcli.predict(model, to=model.obs["gsb_time"].max(), samples=4, config=config)
                 found.append(gsbcli.evaluate(moved, cells, config=config)["times"][0]["labels"])
             variation = mean_and_spread([one["total_variation"] for one in found])

@@ -97,7 +97,8 @@ class MeasuredGenes:
                 block = normalise_and_log(_finite(block), self.target_sum)
             elif self.cofactor:
                 block = arcsinh(block, self.cofactor)
-            yield places, _finite(block if self.columns is None else block[:, self.columns])
+            # Sorted, or SciPy may sort the indices in place through a copy that shares them.
+            yield places, _finite(block if self.columns is None else block[:, self.columns].sorted_indices())
 
     def blocks_by(
         self, rows: np.ndarray, groups: np.ndarray

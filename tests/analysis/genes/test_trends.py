@@ -89,3 +89,12 @@ def test_the_commands_follow_a_gene_in_each_arm_of_any_file(gsb, saved, dishes, 
     table = pd.read_csv(tmp_path / "t.csv")
     lines = gsbcli.pl.trends(table).axes[0].lines
     np.testing.assert_allclose(np.concatenate([line.get_ydata() for line in lines]), table["mean"])
+
+
+def test_a_genes_band_does_not_depend_on_the_genes_beside_it():
+    counts = gsbcli.datasets.branching(400, 40, replicates=2)
+    cells = gsbcli.preprocess(counts, time_key="day", label_key="cell_type", replicate_key="replicate")
+    fates, names = gsbcli.fates(cells, start="all"), list(cells.var_names[::-3])
+    alone, among = (gsbcli.trends(cells, asked, fates=fates) for asked in (names[0], names))
+    columns = ["mean", "low", "high"]
+    np.testing.assert_allclose(among.loc[among["gene"] == names[0], columns], alone[columns], rtol=1e-6)

@@ -8,6 +8,8 @@ import numpy as np
 from gsbcli.data.course import SnapshotPair, TimeCourse
 from gsbcli.errors import listing
 from gsbcli.log import logger
+from gsbcli.parallel import in_threads
+from gsbcli.transport.coupling import Coupling
 from gsbcli.transport.couplings import Couplings
 from gsbcli.transport.landmarks import Landmarks
 
@@ -24,13 +26,16 @@ class Conversions:
     behind: list[np.ndarray]
 
     @classmethod
-    def from_couplings(cls, couplings: Couplings) -> "Conversions":
-        ahead, behind, one_hot = [], [], np.eye(len(couplings.terminal))
-        for coupling in couplings.intervals.values():
+    def from_couplings(cls, couplings: Couplings, threads: int | None) -> "Conversions":
+        one_hot = np.eye(len(couplings.terminal))
+
+        def both_ways(coupling: Coupling) -> list[np.ndarray]:
             before, after = (one_hot[end.codes][:, None] for end in (coupling.source, coupling.target))
-            ahead.append(coupling.forward(after)[:, 0].astype(np.float32))
-            behind.append(coupling.backward(before)[:, 0].astype(np.float32))
-        return cls(list(couplings.snapshots.values()), ahead, behind)
+            tables = coupling.forward(after), coupling.backward(before)
+            return [table[:, 0].astype(np.float32) for table in tables]
+
+        ahead, behind = zip(*in_threads(both_ways, couplings.intervals.values(), threads), strict=True)
+        return cls(list(couplings.snapshots.values()), list(ahead), list(behind))
 
     def ends(self, number: int, backward: bool) -> tuple[Landmarks, Landmarks, np.ndarray]:
         """Of an interval in the order of travel, and the chances of the first one's landmarks."""

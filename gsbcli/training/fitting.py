@@ -117,7 +117,7 @@ def _conversions(arm: Arm, fates: FatesSettings, runtime: Runtime) -> Conversion
         seed=runtime.seed,
         threads=runtime.threads,
     )
-    return Conversions.from_couplings(couplings.solve(runtime.threads))
+    return Conversions.from_couplings(couplings, runtime.threads)
 
 
 def _between(ends: SnapshotPair, interval: Interval, settings: ModelSettings) -> Interval:

@@ -103,7 +103,7 @@ class Ancestry:
         return [self.fates.index(fate) for fate in fates]
 
     def weights(self) -> np.ndarray:
-        return np.asarray(self.chances * self.masses[:, None], float)
+        return np.multiply(self.chances, self.masses[:, None], dtype=np.float32)  # as expression is
 
     def n_cells(self, fate: str) -> int:
         """Those that the fate rests on: they have its label and keep it. Dying has no label."""
@@ -128,4 +128,5 @@ class Ancestry:
         for time in np.unique(self.times):
             own = self.times == time
             chances[own] /= self.chances[own].mean(axis=0, dtype=float).clip(min=1e-300)
-        return replace(self, chances=chances / chances.sum(axis=1, keepdims=True).clip(min=1e-300))
+        chances /= chances.sum(axis=1, keepdims=True).clip(min=1e-300)
+        return replace(self, chances=chances)

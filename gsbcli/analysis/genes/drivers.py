@@ -1,6 +1,7 @@
 """The genes that go with each fate, and their trends along it, from one pass over the expression."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,7 @@ class Contrast:
 
 
 def against_all(ancestry: Ancestry, tested: np.ndarray, fates: list[str]) -> Contrast:
+    fates = list(compress(fates, ancestry.chances.max(axis=0)[ancestry.places(fates)] > 0))
     return Contrast.of(ancestry.times, tested, fates, ancestry.chances[:, ancestry.places(fates)])
 
 
@@ -153,10 +155,13 @@ def _read(
     times, steps = np.unique(ancestry.times, return_inverse=True)
     tested_steps, count = np.unique(steps[contrast.tested]), len(contrast.fates)
     weights = ancestry.weights()
-    totals = np.array([weights[steps == step].sum(axis=0) for step in range(len(times))])
+    totals = np.array([weights[steps == step].sum(axis=0, dtype=float) for step in range(len(times))])
     factors = np.empty((len(steps), count + len(ancestry.fates)), np.float32)
-    factors[:, :count], factors[:, count:] = contrast.centred, weights / totals.clip(min=1e-300)[steps]
-    factors[np.abs(factors) < 1e-20] = 0  # such numbers change nothing, and are slow to multiply
+    for step, total in enumerate(totals.clip(min=1e-300)):
+        part = np.hstack([contrast.centred[steps == step], weights[steps == step] / total])
+        factors[steps == step] = part * (
+            np.abs(part) > 1e-20
+        )  # less changes nothing, and is slow to multiply
     tally, products = GeneTally(len(tested_steps), len(genes.var)), np.zeros((count, len(genes.var)))
     means, done = np.zeros((len(ancestry.fates), len(times), len(genes.var)), np.float32), 0
     with track("Reading expression", len(steps)) as show:

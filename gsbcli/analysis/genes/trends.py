@@ -95,9 +95,9 @@ class _Snapshot:
             self._add_part(1 + int(np.searchsorted(self._replicates, code)), block[own], weights[own])
 
     def _add_part(self, part: int, block: sparse.csr_matrix, weights: Weights) -> None:
-        product = block.T @ weights
+        product = block.T @ weights.astype(float)
         self._sums[part] += (product.toarray() if sparse.issparse(product) else product).T
-        self._weights[part, :, 0] += weights.sum(axis=0)
+        self._weights[part, :, 0] += weights.sum(axis=0, dtype=float)
 
     def table(self, genes: np.ndarray) -> pd.DataFrame:
         band, means = self._pooled.band(), self._sums / np.where(self._weights > 0, self._weights, np.nan)

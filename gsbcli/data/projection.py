@@ -91,5 +91,6 @@ class Projection:
         if stored is None:
             return None
         needed = {name: stored[name] for name in ("genes", "mean", "std")}
-        others: dict[str, Any] = {field.name: stored.get(field.name) for field in fields(cls)}
-        return cls(**others | needed | {"scaled": bool(stored.get("scaled", False))})
+        parts: dict[str, Any] = {field.name: stored.get(field.name) for field in fields(cls)}
+        parts.update(needed, scaled=bool(stored.get("scaled", False)))
+        return cls(**parts)

@@ -16,7 +16,7 @@ from gsbcli.pl.tables import Table, by_condition, read_table
 
 BAND_COLUMNS = ("gene", "time", "mean", "low", "high", "n_cells")
 _GENES, _MOST_PANELS, _COLUMNS_OF_PANELS = 12, 24, 4
-FEWEST_CELLS = 3  # with fewer, a point is hollow and has no band, which would dwarf the others
+FEWEST_CELLS = 5  # with fewer, a point is hollow and has no band, which would dwarf the others
 
 
 def group_column(table: pd.DataFrame) -> str | None:
@@ -80,8 +80,12 @@ def draw_bands(table: pd.DataFrame, colours: Mapping[str, str], ax: Target = Non
             axes.text(0.5, 1.05, short(names[1], 24), transform=axes.transAxes, ha="center")
         axes.update_datalim([(table["time"].min(), 0), (table["time"].max(), 0)])
         axes.locator_params(nbins=4)
-    for axes in panels.axes:
+    for axes, (names, _) in zip(panels.axes, parts, strict=True):
         axes.autoscale_view()
+        # The band of a few cells would dwarf the curves, so bands are cut off at half again the highest mean.
+        means, (low, high) = table.loc[table["gene"] == names[0], "mean"], axes.get_ylim()
+        if means.min() >= 0 and 0 < 1.5 * means.max() < high:
+            axes.set_ylim(max(low, -0.05 * means.max()), 1.5 * means.max())
     panels.label("time", "log expression")
     if line:
         panels.legend(*palette.legend(heights.index), title="on the way to" if line == "fate" else "")

@@ -14,11 +14,21 @@ from matplotlib.figure import Figure
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.text_files import sibling_path
+from gsbcli.io.cells import labels_of
 from gsbcli.pl.bands_figure import BAND_COLUMNS, asked_bands, draw_bands
 from gsbcli.pl.maps import apart, arm_title
 from gsbcli.pl.palette import COLOURS
 from gsbcli.pl.panels import Panels, Target
-from gsbcli.pl.sources import Source, chosen, colours_of, condition_colours, documented, in_folder, open_data
+from gsbcli.pl.sources import (
+    Result,
+    Source,
+    chosen,
+    colours_of,
+    condition_colours,
+    documented,
+    in_folder,
+    open_data,
+)
 from gsbcli.pl.style import BLUE, GREY, short, styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, read_table
 
@@ -190,17 +200,23 @@ def trends(
     >>> trends = gsbcli.driver_trends(fates, cells, gsbcli.drivers(fates, cells))
     >>> gsbcli.pl.trends(trends, genes=cells.var_names[:2]).savefig("trends.pdf")
     """
-    if genes is None:
-        trends = in_folder(trends, "trends", "drivers")
+    wanted = [] if genes is None else [genes] if isinstance(genes, str) else list(genes)
+    if isinstance(trends, str | PathLike) and Path(trends).is_dir():
+        data = cells_file if data is None and (cells_file := Path(trends, "cells.h5ad")).is_file() else data
+        first = in_folder(trends, "trends", "drivers")
+        has_bands = "mean" in _columns_in(first)
+        if not has_bands or set(wanted) <= set(read_table(first, ["gene"], "trends")["gene"]):
+            trends = first
     if isinstance(trends, str | PathLike) and (beside := sibling_path(Path(trends), "trends")).is_file():
         trends = beside
-    wanted = [] if genes is None else [genes] if isinstance(genes, str) else list(genes)
     if isinstance(trends, AnnData):
         raise UsageError("This figure draws a table. `gsbcli.trends` makes it from cells.")
     if set(BAND_COLUMNS) <= set(_columns_in(trends)):
         rows, cells = asked_bands(trends, fate, wanted, condition), open_data(data)
         with styled(ax):
-            return draw_bands(rows, colours_of(None, cells) | condition_colours(cells), ax)
+            return draw_bands(
+                rows, _usual_colours(cells) | colours_of(None, cells) | condition_colours(cells), ax
+            )
     table = top_trends(trends, wanted)
     if not set(wanted) <= set(table["gene"]):
         chosen(
@@ -212,6 +228,14 @@ def trends(
         table = table.iloc[np.argsort(table["gene"].map(wanted.index).to_numpy(), kind="stable")]
     with styled(ax):
         return draw_trends(asked_panels(table, fate, condition), ax)
+
+
+def _usual_colours(cells: Result | None) -> dict[str, str]:
+    """Those that the labels have in the other figures, if there are enough to go round."""
+    key = cells.details.label_key if cells else None
+    labels = labels_of(cells.adata.obs, key, "label_key") if cells and key in cells.adata.obs else None
+    names = [] if labels is None else list(labels.categories)
+    return dict(zip(names, COLOURS, strict=False)) if len(names) <= len(COLOURS) else {}
 
 
 def draw_trends(rows_of: dict[str, pd.DataFrame], ax: Target = None) -> Figure:

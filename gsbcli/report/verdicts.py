@@ -36,11 +36,10 @@ class Check:
 
 def checks_of(results: Results) -> list[Check]:
     """Fates are what a reader acts on, so their failure on clones comes before any success."""
-    fates = fates_check(results)
-    checks = [_graph_check(results), fates, _between_check(results.folder), _treatment_check(results)]
-    checks.append(_genes_check(results))
+    checks = [_graph_check(results), fates_check(results), _between_check(results.folder)]
+    checks += [_treatment_check(results), _genes_check(results)]
     found = [check for check in checks if check]
-    return sorted(found, key=lambda check: not (check is fates and check.tone == "poor"))
+    return sorted(found, key=lambda check: (check.anchor, check.tone) != ("fates", "poor"))
 
 
 def _graph_check(results: Results) -> Check | None:

@@ -45,7 +45,8 @@ nav:
       - Input files: inputs.md
       - Preprocessing: preprocessing.md
       - Annotation: annotation.md
-      - Fates and genes: fates.md
+      - The lineage graph and fates: fates.md
+      - Genes in time: genes.md
       - Conditions and replicates: conditions.md
       - How far to trust it: evaluation.md
       - Figures: figures.md

@@ -41,11 +41,19 @@ def test_the_tutorial_finds_what_it_says_on_the_worm(gsb, real_data, tmp_path):
     names = follow(page("tutorial.md"), tmp_path, gsb)
 
     by_label, drivers = names["by_label"], names["drivers"]
-    assert by_label.loc["ADL_parent", "ADL"] == pytest.approx(0.98, abs=0.02)
-    assert by_label.loc["Neuroblast_ASG_AWA", ["ASG", "AWA"]].sum() == pytest.approx(0.85, abs=0.02)
-    top = set(drivers.query("rank <= 3")[["fate", "gene"]].itertuples(index=False, name=None))
+    assert {(edge["from"], edge["to"]) for edge in names["graph"]["edges"]} == {
+        ("ADL_parent", "ADL"),
+        ("Neuroblast_ASG_AWA", "ASG_AWA"),
+        ("ASG_AWA", "ASG"),
+        ("ASG_AWA", "AWA"),
+        ("AWC", "AWC_ON"),
+    }
+    assert by_label.loc["ADL_parent", "ADL"] > 0.99
+    assert by_label.loc["Neuroblast_ASG_AWA", ["ASG", "AWA"]].sum() > 0.99
+    assert by_label.loc["ASG", "AWA"] == pytest.approx(1 / 8, abs=0.04)
+    top = set(drivers.query("rank <= 4")[["fate", "gene"]].itertuples(index=False, name=None))
     assert top >= {("ADL", "hlh-4"), ("AWA", "odr-7"), ("AWB", "lim-4"), ("AWC", "ceh-36")}
-    in_the_shell = pd.read_csv(tmp_path / "results" / "drivers.csv").query("rank <= 3")
+    in_the_shell = pd.read_csv(tmp_path / "results" / "drivers.csv").query("rank <= 4")
     assert top == set(in_the_shell[["fate", "gene"]].itertuples(index=False, name=None))
     obs = names["cells"].obs
     assert list(obs["to_AWA"].isna()) == list(obs["embryo_time_bin"] == "> 650")

@@ -44,7 +44,7 @@ def experiment_of_cells(cells: AnnData, settings: Config) -> Experiment[Arm]:
     data = data_settings(cells, settings.data)
     course, kept = course_of(cells, settings.data)
     course = given_growth(course, kept, cells, settings.growth, settings.data)
-    read = {"label_key": data.label_key, "time_key": data.time_key}
+    read = {"label_key": data.label_key or None, "time_key": data.time_key}
     read |= {"replicate_key": data.replicate_key} if data.replicate_key else {}
     arms = {}
     for name, own in split_course(course, cells.obs if kept.all() else cells.obs[kept], data).items():

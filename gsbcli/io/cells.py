@@ -129,7 +129,8 @@ def column_of(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
 
 
 def labels_of(obs: pd.DataFrame, key: str | None, argument: str) -> pd.Categorical | None:
-    return None if key is None else clean_labels(column_of(obs, key, argument), argument)
+    """An empty `key` sets aside the labels that an earlier step recorded."""
+    return clean_labels(column_of(obs, key, argument), argument) if key else None
 
 
 def _projection(adata: ad.AnnData, rep: str, coordinates: np.ndarray) -> Projection | None:

@@ -104,3 +104,11 @@ def test_validation_shows_what_training_gains_in_composition(tissue):
     # Of the hidden cells a quarter are children, and the snapshot before has none.
     assert controls["previous_snapshot"] == pytest.approx(0.25, abs=0.02)
     assert set(controls) == {"previous_snapshot", "next_snapshot", "random_coupling", "gaussian_bridge"}
+
+
+def test_an_empty_label_key_fits_without_labels_that_still_score_the_paths(tissue):
+    cells = gsbcli.preprocess(tissue, label_key="kind")
+    model = gsbcli.fit(cells, label_key="", config=QUICK)
+    assert "gsb_conversions" not in model.uns and "gsb_label" not in model.obs
+    (entry,) = gsbcli.evaluate(gsbcli.predict(model, to=1), cells)["times"]
+    assert entry["labels"]["observed"]["resident"] == pytest.approx(0.5)

@@ -105,6 +105,12 @@ def test_a_wrong_lineage_file_is_refused_with_its_fault(tmp_path, text, words):
         fates_by_label(tissue(), lineage=path)
 
 
+def test_an_accent_matches_in_either_unicode_form():
+    cells = tissue()
+    cells.obs["kind"] = cells.obs["kind"].replace("left", "l\u00e9ft")
+    assert edges_of(cells, lineage=[("stem", "le\u0301ft")]) == {("stem", "l\u00e9ft")}
+
+
 def test_arms_share_one_graph_even_if_one_is_picked():
     lacking = [{label: n for label, n in own.items() if label != "right"} for own in SIZES]
     both = ad.concat({"WT": tissue(), "KO": tissue(lacking, seed=1)}, label="arm", index_unique="-")

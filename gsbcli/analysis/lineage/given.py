@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 from gsbcli import limits
 from gsbcli.data.lineage import Lineage, Step, edges_in
@@ -22,6 +23,10 @@ def given_lineage(source: str | Sequence[Mapping[str, str]], labels: Sequence[st
         raise UsageError(str(error)) from error
     except ValueError as error:
         raise UsageError(f"{name} is not a lineage: {error}. `gsbcli.lineage` makes one to edit.") from error
+    # An editor may save an accented letter in another Unicode form.
+    forms = {normalize(form, label): label for form in ("NFC", "NFD") for label in labels}
+    forms |= dict(zip(labels, labels, strict=True))
+    pairs = [(forms.get(parent, parent), forms.get(child, child)) for parent, child in pairs]
     for label in (label for pair in pairs for label in pair if label not in labels):
         raise UsageError(
             f"An edge of {name} names {label!r}, which is not a label. They are: "

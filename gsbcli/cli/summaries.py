@@ -12,6 +12,7 @@ from gsbcli.analysis.comparison.shares import ALL
 from gsbcli.analysis.comparison.tables import Comparison
 from gsbcli.analysis.evaluation.distances import MEASURES
 from gsbcli.analysis.evaluation.verdicts import overall
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.cli.console import show_table
 from gsbcli.data import keys
 from gsbcli.data.details import Details, FatesDetails, OtherNoise
@@ -249,13 +250,15 @@ def show_comparison(result: Comparison) -> None:
         )
         show_table("\nGenes whose course differs most:", ("condition", "genes"), top.items())
     if len(by_label := result.genes_by_label):
-        found = by_label[by_label["q_value"] < 0.05].groupby(["condition", "label"], sort=False)["gene"]
+        found = by_label[by_label["q_value"] < SIGNIFICANT].groupby(["condition", "label"], sort=False)[
+            "gene"
+        ]
         rows = [(*names, len(own), ", ".join(own[:_GENES_SHOWN])) for names, own in found]
         if rows:
-            title = "\nGenes that respond within a label, at q < 0.05:"
+            title = f"\nGenes that respond within a label, at q < {SIGNIFICANT}:"
             show_table(title, ("condition", "label", "genes", "the clearest"), rows)
         else:
-            logger.info("Within the labels, no gene responds at q < 0.05.")
+            logger.info(f"Within the labels, no gene responds at q < {SIGNIFICANT}.")
 
 
 def show_trace(obs: pd.DataFrame) -> None:

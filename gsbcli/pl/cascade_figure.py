@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.text_files import sibling_path
-from gsbcli.pl.drivers_figure import SIGNIFICANT, asked_panels, curves_of
+from gsbcli.pl.drivers_figure import asked_panels, curves_of
 from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.sources import chosen, documented, in_folder
 from gsbcli.pl.style import INK, SOFT, short, styled, text_inches

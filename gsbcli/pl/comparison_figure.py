@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.errors import UsageError
 from gsbcli.pl.fates_figure import draw_likeliest, read_fates
 from gsbcli.pl.maps import arm_title, draw_background, draw_points, map_panels, point_size
@@ -18,7 +19,7 @@ from gsbcli.pl.sources import Source, chosen, condition_colours, documented, ope
 from gsbcli.pl.style import BLUE, GREY, INK, VERMILION, short, styled, text_inches
 from gsbcli.pl.tables import by_condition, is_table, read_table
 
-_MOST_FATES, _GENES, _SIGNIFICANT = 20, 12, 0.05
+_MOST_FATES, _GENES = 20, 12
 _PAIR = ("condition", "baseline")
 
 
@@ -80,7 +81,7 @@ def read_comparison(source: Any) -> pd.DataFrame:
 
 def _drawn(rows: pd.DataFrame) -> "pd.Series":
     if "label" in rows and "q_value" in rows:  # each label keeps a row, so that one with no response is shown
-        return (pd.to_numeric(rows["q_value"]) < _SIGNIFICANT) | ~rows.duplicated(["condition", "label"])
+        return (pd.to_numeric(rows["q_value"]) < SIGNIFICANT) | ~rows.duplicated(["condition", "label"])
     return rows.get("rank", pd.Series(0, rows.index)) <= _GENES
 
 
@@ -160,7 +161,7 @@ def draw_distances(table: pd.DataFrame, palette: Palette, ax: Target = None) -> 
 
 def draw_responses(table: pd.DataFrame, ax: Target = None) -> Figure:
     """How many genes of each label go up and down, with the names of the clearest."""
-    table = table.assign(found=table["q_value"] < _SIGNIFICANT)
+    table = table.assign(found=table["q_value"] < SIGNIFICANT)
     labels = table.groupby("label", sort=False)["found"].sum().nlargest(_MOST_FATES).index
     arms, texts = by_condition(table), [short(label) for label in labels]
     size, names_inches = (2.2, max(1.0, 0.24 * len(labels))), 2.2
@@ -193,7 +194,7 @@ def draw_responses(table: pd.DataFrame, ax: Target = None) -> Figure:
         )
         axes.locator_params(axis="x", integer=True, nbins=4)
         axes.xaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
-    panels.label(f"genes down and up, at q < {_SIGNIFICANT}")
+    panels.label(f"genes down and up, at q < {SIGNIFICANT}")
     return panels.figure
 
 

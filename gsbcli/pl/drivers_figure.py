@@ -11,6 +11,7 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.figure import Figure
 
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.data.experiment import Condition
 from gsbcli.errors import UsageError
 from gsbcli.io.artifacts.text_files import sibling_path
@@ -32,7 +33,7 @@ from gsbcli.pl.sources import (
 from gsbcli.pl.style import BLUE, GREY, short, styled, text_inches
 from gsbcli.pl.tables import Table, by_condition, read_table
 
-MOST_PANELS, SIGNIFICANT = 12, 0.05
+MOST_PANELS = 12
 _GENES, _TREND_GENES = 10, 4
 _RANKING = ("fate", "gene", "correlation", "effect", "q_value", "rank")
 

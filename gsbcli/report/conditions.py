@@ -1,6 +1,7 @@
 """The section on conditions: their cells side by side, and how each differs from the baseline."""
 
 from gsbcli.analysis.comparison.shares import ALL
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.pl.comparison_figure import (
     condition_palette,
     draw_conditions,
@@ -9,7 +10,6 @@ from gsbcli.pl.comparison_figure import (
     draw_responses,
     draw_shares,
 )
-from gsbcli.pl.drivers_figure import SIGNIFICANT
 from gsbcli.pl.sources import condition_colours
 from gsbcli.report.parts import PageSection, picture, q_text, table
 from gsbcli.report.results import Results

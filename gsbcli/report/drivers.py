@@ -1,11 +1,11 @@
 """The section on the genes that go with each fate."""
 
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.errors import GsbError
 from gsbcli.io.artifacts.text_files import sibling_path
 from gsbcli.pl.cascade_figure import cascade_rows, draw_cascade
 from gsbcli.pl.drivers_figure import (
     MOST_PANELS,
-    SIGNIFICANT,
     draw_drivers,
     draw_trends,
     panel_rows,

@@ -7,8 +7,8 @@ from itertools import compress
 import pandas as pd
 
 from gsbcli.analysis.comparison.shares import ALL
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.data.experiment import Condition
-from gsbcli.pl.drivers_figure import SIGNIFICANT
 from gsbcli.pl.fates_figure import Fates, reached
 from gsbcli.pl.lineage_figure import draw_lineage
 from gsbcli.pl.style import percent, short

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from gsbcli.analysis.genes.ancestry import Ancestry
 from gsbcli.analysis.genes.expression import MeasuredGenes, has_expression, measured_genes, open_cells
+from gsbcli.analysis.genes.false_discovery import SIGNIFICANT
 from gsbcli.analysis.genes.trends import trends_by_fate, trends_by_label
 from gsbcli.config.inputs import DataSettings
 from gsbcli.data.experiment import Condition
 from gsbcli.data.names import unique_names
 from gsbcli.pl.bands_figure import FEWEST_CELLS
-from gsbcli.pl.drivers_figure import SIGNIFICANT
 from gsbcli.pl.fates_figure import reached
 from gsbcli.pl.palette import Palette
 from gsbcli.pl.plot_data import PlotData

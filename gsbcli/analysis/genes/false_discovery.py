@@ -2,6 +2,7 @@
 
 import numpy as np
 
+SIGNIFICANT = 0.05  # the q-value below which a gene or a change is shown as found
 # A smaller one would be 0 here or in a spreadsheet, and no plot of its log could show it.
 _LEAST_P_VALUE = 1e-300
 

@@ -9,6 +9,7 @@ from matplotlib.colors import is_color_like, to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from gsbcli.data import keys
+from gsbcli.data.names import label_text
 from gsbcli.pl.style import short
 
 # The first are Okabe and Ito's and Tol's, which suit colour-blind readers. Light ones come late, as they are
@@ -97,7 +98,7 @@ def users_colours(sources: Sequence[ad.AnnData | None], columns: Sequence[str | 
             if adata is not None and column in adata.obs and f"{column}_colors" in adata.uns:
                 names, colours = pd.Categorical(adata.obs[column]).categories, adata.uns[f"{column}_colors"]
                 found |= {
-                    str(int(name) if isinstance(name, float) and name.is_integer() else name): to_hex(colour)
+                    label_text(name): to_hex(colour)
                     for name, colour in zip(names, colours, strict=False)
                     if is_color_like(colour)
                 }

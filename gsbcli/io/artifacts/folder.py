@@ -13,7 +13,7 @@ from gsbcli.data.experiment import Condition
 from gsbcli.errors import GsbError, UsageError
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.h5ad import read_h5ad
-from gsbcli.io.artifacts.kinds import kind_of_yaml, read_record
+from gsbcli.io.artifacts.kinds import RESULT_HEADERS, kind_of_yaml, read_record
 from gsbcli.io.artifacts.provenance import belongs, details_with_witnesses, has_changed, is_made_from
 from gsbcli.io.artifacts.record import check_record
 from gsbcli.io.artifacts.text_files import read_artifact, sibling_path
@@ -37,15 +37,9 @@ USUAL_NAMES = {
     "comparison": "comparison.csv",
 }
 _CSV_HEADERS = {
-    "drivers": (b"fate,gene,correlation,", b"condition,fate,gene,correlation,"),
-    "trends": tuple(
-        arm + group + b"gene,time,mean,low,"
-        for arm in (b"", b"condition,")
-        for group in (b"", b"fate,", b"label,")
-    ),
-    "commitment": (b"from,to,time,low,", b"condition,from,to,time,low,"),
-    "comparison": (b"condition,baseline,start_label,",),
-}
+    kind: tuple(arm + start for arm in (b"", b"condition,") for start in starts)
+    for kind, starts in RESULT_HEADERS.items()
+} | {"comparison": (b"condition,baseline,start_label,",)}
 _SECOND_FILES = {"drivers": ("trends",), "comparison": ("distances", "genes", "genes_by_label")}
 _TABLE_SOURCES = {"drivers": "fates", "trends": "fates", "commitment": "fates", "comparison": "model"}
 _MODEL_DETAILS = {"use_rep", "n_dims", "times", "trainer", "reference", "label_key", "gaussian_prior"}

@@ -19,11 +19,15 @@ SIGNATURE = "Made by gsb"
 _MARKS = (SIGNATURE, "gsb report</title>", "give this file to `gsb annotate --map`")
 _HDF5_SIGNATURE = b"\x89HDF"
 _BYTES_SEARCHED = 2**20
+# How the tables that a report reads begin, after the column "condition" if they have it.
+RESULT_HEADERS = {
+    "drivers": (b"fate,gene,correlation,",),
+    "trends": tuple(group + b"gene,time,mean,low," for group in (b"", b"fate,", b"label,")),
+    "commitment": (b"from,to,time,low,",),
+}
 _TABLE_HEADERS = (
-    b"from,to,time,low,",
-    *(group + b"gene,time,mean,low," for group in (b"", b"fate,", b"label,")),
+    *(start for starts in RESULT_HEADERS.values() for start in starts),
     b"start,end,from_label,",
-    b"fate,gene,correlation,",
     b"fate,gene,time_",
     b"fate,unperturbed,",
     b"cluster,gene,score,",

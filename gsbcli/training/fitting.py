@@ -95,8 +95,10 @@ def fit_course(
 
     if conversions:
         priors = [_between(ends(number), one, settings) for number, one in enumerate(intervals)]
-    data = _fingerprint(course, priors) + (fingerprint([course.label_codes]) if conversions else "")
-    saver = Checkpoint(checkpoint, record, data) if checkpoint else None
+    saver = None
+    if checkpoint:
+        data = _fingerprint(course, priors) + (fingerprint([course.label_codes]) if conversions else "")
+        saver = Checkpoint(checkpoint, record, data)
     return Model(
         course, record, intervals, *learn(priors, ends, fit, runtime, saver, resume), *curves, conversions
     )

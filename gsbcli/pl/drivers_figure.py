@@ -23,6 +23,7 @@ from gsbcli.pl.panels import Panels, Target
 from gsbcli.pl.sources import (
     Result,
     Source,
+    cells_in_folder,
     chosen,
     colours_of,
     condition_colours,
@@ -203,7 +204,7 @@ def trends(
     """
     wanted = [] if genes is None else [genes] if isinstance(genes, str) else list(genes)
     if isinstance(trends, str | PathLike) and Path(trends).is_dir():
-        data = cells_file if data is None and (cells_file := Path(trends, "cells.h5ad")).is_file() else data
+        data = cells_in_folder(trends) if data is None else data
         first = in_folder(trends, "trends", "drivers")
         has_bands = "mean" in _columns_in(first)
         if not has_bands or set(wanted) <= set(read_table(first, ["gene"], "trends")["gene"]):

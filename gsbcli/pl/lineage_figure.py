@@ -18,11 +18,10 @@ from gsbcli.data import keys
 from gsbcli.data.details import details_in
 from gsbcli.data.lineage import FIRM_SUPPORT, edges_in
 from gsbcli.errors import UsageError, listing
-from gsbcli.io.artifacts.folder import USUAL_NAMES
 from gsbcli.io.artifacts.text_files import read_artifact
 from gsbcli.pl.palette import Palette, users_colours
 from gsbcli.pl.panels import PAGE_WIDTH, Panels, Target
-from gsbcli.pl.sources import Source, documented, in_folder, open_data
+from gsbcli.pl.sources import Source, cells_in_folder, documented, in_folder, open_data
 from gsbcli.pl.style import FAINT, INK, SOFT, percent, short, spaced, styled, text_inches
 
 Edge = Mapping[str, Any]
@@ -56,8 +55,7 @@ def lineage(
     >>> gsbcli.pl.lineage(gsbcli.lineage(cells), data=cells).savefig("lineage.pdf")
     """
     if isinstance(lineage, str | PathLike):
-        if data is None and (cells_file := Path(lineage, USUAL_NAMES["cells"])).is_file():
-            data = cells_file
+        data = cells_in_folder(lineage) if data is None else data
         lineage = read_artifact(Path(in_folder(lineage, "lineage")), ("lineage",))
     if not isinstance(lineage, Mapping) or not {"edges", "times", "n_cells"} <= set(lineage):
         raise UsageError("Expected the result of `gsbcli.lineage`, or the path of its YAML file.")

@@ -19,7 +19,7 @@ from gsbcli.docstrings import documenter
 from gsbcli.errors import GsbError, UsageError, listing, near_match
 from gsbcli.files import check_input
 from gsbcli.io.artifacts.arms import split_arms
-from gsbcli.io.artifacts.folder import read_folder
+from gsbcli.io.artifacts.folder import USUAL_NAMES, read_folder
 from gsbcli.io.artifacts.h5ad import details_of, read_h5ad, record_of, set_record
 from gsbcli.io.artifacts.kinds import read_record
 from gsbcli.io.artifacts.provenance import (
@@ -78,6 +78,11 @@ def in_folder(source: Given, *kinds: str) -> Given | Path:
     if found := [folder.results[kind].path for kind in kinds if kind in folder.results]:
         return found[0]
     raise UsageError(f"This figure needs a {' or '.join(kinds)} file, and {source} has none.")
+
+
+def cells_in_folder(source: str | PathLike[str]) -> Path | None:
+    """The cells' file of a run's folder, if `source` is one and has it."""
+    return path if (path := Path(source, USUAL_NAMES["cells"])).is_file() else None
 
 
 def open_result(source: Source, *kinds: str) -> Result:
